@@ -1,0 +1,31 @@
+"""What is minimized, in the user's units. Both a PDE fit and `least_squares` are stated this way."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from fieldfit.core.values import Array, Failure
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Weighted residuals and constraints at one parameter vector. All entries are finite."""
+
+    residuals: Array
+    constraints: Array
+    """First the equalities (= 0), then the inequalities (>= 0)."""
+    jacobian: Array | None = None
+    constraint_jacobian: Array | None = None
+    noise: float = 0.0
+    """Roughly the norm of the numerical error in `residuals`; it varies erratically with the parameters."""
+
+
+class ResidualFunction(Protocol):
+    """Maps the values of the free parameters to an `Evaluation`."""
+
+    equalities: int
+    inequalities: int
+    accuracy: float
+    """Roughly the relative error of a column of the Jacobian."""
+
+    def __call__(self, values: Array, derivatives: bool) -> Evaluation | Failure:
+        """With `derivatives`, one integration gives both the residuals and their Jacobian."""

@@ -1,0 +1,1 @@
+"""Measurements and tables, from the files that people save."""

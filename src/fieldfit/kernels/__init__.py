@@ -1,0 +1,1 @@
+"""Machine code for discretized expressions, and the linear algebra that goes with it."""

@@ -1,0 +1,1 @@
+"""The built-in methods. They register through the same hooks, and import the same names, as any plugin."""

@@ -1,0 +1,1 @@
+"""Integrators from other libraries."""
