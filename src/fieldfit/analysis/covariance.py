@@ -1,0 +1,196 @@
+"""Standard errors, intervals and correlations from the linearization at an estimate, for every solver.
+
+With J the weighted Jacobian, P the rows of the priors and H = JᵀJ + PᵀP, the covariance is
+
+    H⁺ (s² JᵀJ + PᵀP) H⁺
+
+on the directions that active bounds and constraints leave free. That is s² (JᵀJ)⁻¹ without priors, and the
+posterior covariance H⁻¹ if the measurements' sigmas are right (s = 1). Under a robust loss with influence
+function ψ, J and s take the factors of Huber's asymptotic covariance E[ψ²] / E[ψ']² (JᵀJ)⁻¹.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldfit.analysis.identifiability import Spectrum, describe_undetermined, listed
+from fieldfit.core.loss import Loss
+from fieldfit.core.result import Estimate
+from fieldfit.core.solver import column_norms, triangularize
+from fieldfit.core.values import Array, Parameter
+
+STRONG_CORRELATION = 0.99
+NORMAL_QUANTILE = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """A fit at its estimate, in the user's units. Columns belong to the free `parameters`."""
+
+    parameters: Sequence[Parameter]
+    values: Array
+    sizes: Array
+    """A change in each parameter that counts as large."""
+    residuals: Array
+    jacobian: Array
+    prior_rows: Array
+    at_bound: NDArray[np.bool_]
+    normals: Array
+    """The gradients of the equalities, then of the inequalities that bind."""
+    equalities: int
+    accuracy: float
+    noise: float
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """`covariance` has NaN for parameters without a standard error."""
+
+    estimates: dict[str, Estimate]
+    covariance: Array
+    degrees_of_freedom: float
+    warnings: list[str]
+
+    @property
+    def correlation(self) -> Array:
+        errors = np.sqrt(np.diag(self.covariance))
+        errors = np.where(errors > 0, errors, np.nan)
+        correlation: Array = (self.covariance / errors / errors[:, None]).clip(-1.0, 1.0)
+        np.fill_diagonal(correlation, errors / errors)
+        return correlation
+
+
+def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None = None) -> Uncertainty:
+    """What the linearization says about each parameter."""
+    names, count = [p.name for p in fit.parameters], fit.residuals.size
+    influence, slopes = loss.influence(fit.residuals) if loss else (fit.residuals, np.ones(1))
+    curvature = float(slopes.mean()) if count else 1.0
+    data = triangularize(fit.jacobian, fit.residuals)[0] * math.sqrt(curvature if curvature > 0 else 1.0)
+    matrix = np.vstack((data, fit.prior_rows))
+    # Scaled to unit length, a column of mere noise would look like information.
+    idle = (column_norms(matrix) * fit.sizes <= fit.noise) & ~fit.prior_rows.any(axis=0)
+    matrix[:, idle] = 0.0
+    lengths = column_norms(matrix)
+    units = np.where(lengths > 0, 1 / np.where(lengths > 0, lengths, 1.0), fit.sizes / (fit.noise or 1.0))
+    matrix, normals = matrix * units, fit.normals * units
+
+    # A bound that happens to stop a drift along a flat valley determines nothing, so it is left out here.
+    spectrum = Spectrum.of(matrix, normals[: fit.equalities], fit.accuracy)
+    undetermined = spectrum.undetermined()
+    warnings = describe_undetermined(spectrum, names, fit.values / units, idle)
+    if fit.at_bound.any() or len(normals) > fit.equalities:
+        spectrum = Spectrum.of(matrix, np.vstack((normals, np.eye(len(names))[fit.at_bound])), fit.accuracy)
+
+    from_data, from_priors = spectrum.left[: len(data)], spectrum.left[len(data) :]
+    fitted = float((from_data**2).sum()) if len(from_priors) else spectrum.singular.size
+    freedom = round(count - fitted, 9)
+    variance = _variance(influence, slopes, freedom, sigma_known, loss)
+    inverse = units[:, None] * spectrum.right.T / spectrum.singular
+    data_part, prior_part = inverse @ from_data.T, inverse @ from_priors.T
+    covariance = variance * data_part @ data_part.T + prior_part @ prior_part.T
+    without = undetermined | fit.at_bound
+    covariance[without], covariance[:, without] = np.nan, np.nan
+
+    quantile = NORMAL_QUANTILE if sigma_known else student_quantile(freedom)
+    estimates = {
+        p.name: _estimate(p, float(value), math.sqrt(square), quantile, not lost, bool(bound))
+        for p, value, square, lost, bound in zip(
+            fit.parameters, fit.values, np.diag(covariance), undetermined, fit.at_bound, strict=True
+        )
+    }
+    found = Uncertainty(estimates, covariance, freedom, warnings)
+    warnings += _bound_warnings(fit, undetermined)
+    warnings += _variance_warnings(fit, variance, curvature, sigma_known)
+    # Constraints tie parameters together by design.
+    warnings += _correlation_warnings(names, found.correlation, fit.normals.any(axis=0))
+    return found
+
+
+def student_quantile(freedom: float) -> float:
+    """The 97.5% point of Student's t distribution."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
+
+
+def _variance(influence: Array, slopes: Array, freedom: float, sigma_known: bool, loss: Loss | None) -> float:
+    """s², for a Jacobian that carries the factor √E[ψ']. NaN if the residuals cannot tell it."""
+    curvature = float(slopes.mean()) if influence.size else 1.0
+    if curvature <= 0:
+        return math.nan
+    if sigma_known:
+        if not loss:
+            return 1.0
+        grid = np.linspace(-8.0, 8.0, 3201)
+        density, psi = np.exp(-(grid**2) / 2), loss.influence(grid)[0]
+        return float(density @ psi**2 / (density @ (grid * psi)))  # E[ψ'] = E[r ψ] for normal errors
+    if freedom < 0.5:
+        return math.nan
+    small_sample = 1 + (1 - freedom / influence.size) * float(slopes.var()) / curvature**2
+    return small_sample**2 * float(influence @ influence) / freedom / curvature
+
+
+def _estimate(
+    p: Parameter, value: float, error: float, quantile: float, determined: bool, bound: bool
+) -> Estimate:
+    if not math.isfinite(error):
+        return Estimate(value, None, None, determined, bound, unit=p.unit)
+    half = quantile * error
+    interval = (value - half, value + half)
+    if p.transform == "log":
+        factor = math.exp(half / value) if half < 700 * value else math.inf
+        interval = (value / factor, value * factor)
+    return Estimate(value, error, interval, determined, bound, unit=p.unit)
+
+
+def _bound_warnings(fit: Linearization, undetermined: NDArray[np.bool_]) -> list[str]:
+    warnings = []
+    for k in np.flatnonzero(fit.at_bound):
+        p, value = fit.parameters[k], fit.values[k]
+        side, bound = ("lower", p.lower) if value - p.lower <= p.upper - value else ("upper", p.upper)
+        consequence = (
+            "" if undetermined[k] else " It has no standard error, and the others' take it as fixed."
+        )
+        warnings.append(f"{p.name} is at its {side} bound, {bound:g}.{consequence}")
+    if len(fit.normals) > fit.equalities:
+        involved = np.flatnonzero(fit.normals[fit.equalities :].any(axis=0))
+        names = listed([fit.parameters[k].name for k in involved])
+        warnings.append(
+            f"The estimate is at the limit of an inequality constraint on {names or 'the solution'}. "
+            "The standard errors take it as an equality."
+        )
+    return warnings
+
+
+def _variance_warnings(fit: Linearization, variance: float, curvature: float, sigma_known: bool) -> list[str]:
+    if curvature <= 0:
+        return [
+            "Most residuals exceed the scale of the loss, so there are no standard errors. Raise the scale."
+        ]
+    if math.isnan(variance):
+        return [
+            "No measurement is left over to estimate the noise from, so there are no standard errors. "
+            "Add measurements, or give their sigma and set sigma_known."
+        ]
+    if len(fit.prior_rows) and not sigma_known and not 1 / 9 < variance < 9:
+        return [
+            f"The residuals are {math.sqrt(variance):.2g} times the measurements' sigma (1 unless given), so "
+            f"the priors weigh too {'much' if variance < 1 else 'little'}. Give the measurements their sigma."
+        ]
+    return []
+
+
+def _correlation_warnings(names: Sequence[str], correlation: Array, tied: NDArray[np.bool_]) -> list[str]:
+    strong = np.triu(np.abs(correlation) >= STRONG_CORRELATION, 1) & ~np.outer(tied, tied)
+    pairs = sorted(np.argwhere(strong).tolist(), key=lambda pair: -abs(correlation[pair[0], pair[1]]))
+    warnings = [
+        f"{names[i]} and {names[j]} are strongly correlated ({correlation[i, j]:.4f}): the data fix a "
+        "combination of them far better than either one."
+        for i, j in pairs[:5]
+    ]
+    if len(pairs) > 5:
+        warnings.append(f"The correlation matrix shows strong correlation in {len(pairs)} pairs in all.")
+    return warnings

@@ -1,0 +1,210 @@
+"""Run any solver on any residual function, judge where it ends, and state the result."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fieldfit.analysis.covariance import Linearization, Uncertainty, uncertainty
+from fieldfit.core.loss import Loss
+from fieldfit.core.residual_function import Evaluation, ResidualFunction
+from fieldfit.core.result import Estimate, Result
+from fieldfit.core.scaled_problem import Callback, Halt, ScaledProblem
+from fieldfit.core.solver import Point, Solution, Solver, Stop, column_norms
+from fieldfit.core.stationarity import Stationarity, constraint_tolerances
+from fieldfit.core.values import Failure, Parameter
+from fieldfit.errors import ComputationError, InputError
+from fieldfit.registry.choice import Choice, conflict
+from fieldfit.registry.descriptor import Capability
+
+
+def estimate(
+    function: ResidualFunction,
+    parameters: Sequence[Parameter],
+    solver: Choice,
+    *,
+    sigma_known: bool = False,
+    loss: Loss | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimize the residuals of `function`, which takes the values of the parameters that are not fixed.
+
+    `callback` sees the start, as iteration 0, and every iterate. It stops the fit by returning True.
+    """
+    began = time.perf_counter()
+    needs = {Capability.CONSTRAINTS: "a fit with constraints"}
+    if function.equalities + function.inequalities and (reason := conflict([solver.entry], needs)):
+        raise InputError(reason, "method.solver")
+    parameters = [_checked(parameter) for parameter in parameters]
+    method = solver.create()
+    limit = getattr(solver.options, "max_iterations", None) or 1000
+    problem = ScaledProblem(function, parameters, loss, callback, limit)
+    with np.errstate(all="ignore"):
+        try:
+            failure = problem.begin()
+        except KeyboardInterrupt:
+            result = _unevaluated(problem, Stop.INTERRUPTED, "The fit was interrupted at its start.")
+        else:
+            if failure:
+                result = _unevaluated(problem, Stop.FAILED, str(failure))
+            else:
+                result = _result(problem, *_run(method, problem), sigma_known, loss)
+    seconds = {"setup": 0.0, "fit": time.perf_counter() - began}
+    return replace(result, seconds=seconds, method={"solver": solver.to_dict()})
+
+
+def stationarity(
+    function: ResidualFunction,
+    parameters: Sequence[Parameter],
+    values: Mapping[str, float],
+    *,
+    loss: Loss | None = None,
+) -> Stationarity:
+    """Test the point `values` as `estimate` tests a solver's answer, with one evaluation.
+
+    Raises ComputationError if the point cannot be evaluated.
+    """
+    problem = ScaledProblem(function, [_checked(parameter) for parameter in parameters], loss)
+    if not all(p.lower <= values[p.name] <= p.upper for p in problem.free):
+        return Stationarity(False, False, math.nan, math.nan)
+    with np.errstate(all="ignore"):
+        if failure := problem.begin(np.array([values[p.name] for p in problem.free], float)):
+            raise ComputationError(str(failure))
+        return problem.judge(problem.start)
+
+
+def _checked(p: Parameter) -> Parameter:
+    """The parameter, fixed if its bounds leave it no room."""
+    key = f"parameters.{p.name}"
+    if not math.isfinite(p.start):
+        raise InputError(f"the start is {p.start}. Give a finite number.", key)
+    if not p.lower <= p.start <= p.upper:
+        bounds = f"[{p.lower:g}, {p.upper:g}]"
+        raise InputError(f"the start {p.start:g} is outside the bounds {bounds}. Change one of them.", key)
+    if p.transform == "log" and p.start <= 0:
+        raise InputError("the log transform needs a positive start. Change one of them.", key)
+    if p.prior and not (0 < p.prior.sigma < math.inf and math.isfinite(p.prior.mean)):
+        raise InputError("a prior needs a finite mean and a positive, finite sigma.", key)
+    return replace(p, fixed=True) if p.lower == p.upper else p
+
+
+def _run(solver: Solver, problem: ScaledProblem) -> tuple[Solution, Evaluation]:
+    """The solver's answer after the verdict on it, and the evaluation there."""
+    try:
+        try:
+            problem.report(problem.start)
+            solution = solver.solve(problem) if problem.free else Solution(problem.start, Stop.CONVERGED)
+        except Halt as halt:
+            solution = Solution(problem.best, halt.stop, halt.message)
+        except np.linalg.LinAlgError as error:
+            solution = Solution(problem.best, Stop.FAILED, f"The solver's linear algebra failed ({error}).")
+        found = problem.lookup(solution.point.x, solution.stop is not Stop.INTERRUPTED)
+        if not isinstance(found, Failure):
+            return _verdict(problem, replace(solution, point=found[0])), found[1]
+        stop, message = Stop.FAILED, f"The derivatives at the solver's last point failed: {found}"
+    except KeyboardInterrupt:
+        stop, message = Stop.INTERRUPTED, "The fit was interrupted. This is the best point so far."
+    best = problem.lookup(problem.best.x, False)
+    if isinstance(best, Failure):
+        raise ComputationError(str(best))
+    return Solution(best[0], stop, message), best[1]
+
+
+def _verdict(problem: ScaledProblem, solution: Solution) -> Solution:
+    """Replace the solver's opinion of its point by the stationarity test's."""
+    point, stop = solution.point, Stop(solution.stop)
+    if stop not in (Stop.CONVERGED, Stop.STALLED, Stop.INFEASIBLE):
+        return Solution(point, stop, solution.message or f"The solver stopped with the reason '{stop}'.")
+    found = problem.judge(point)
+    if found.stationary:
+        message = "No feasible step improves the fit any further."
+        return Solution(
+            point, Stop.CONVERGED, message if problem.free else "There is no free parameter to fit."
+        )
+    if not found.feasible:
+        stop = Stop.INFEASIBLE
+        message = (
+            "No point was found that meets the constraints. Check that they agree with each other and with "
+            "the bounds, or start from a point that meets them."
+        )
+    else:
+        stop = Stop.STALLED
+        message = (
+            "The solver stopped at a point that is not stationary: a short step promises to lower the "
+            f"residual by {100 * found.gain / point.cost:.2g}%. Try another start or solver, or tighter "
+            "tolerances if the model is integrated."
+        )
+    if problem.last_failure:
+        message += f" An evaluation nearby failed: {problem.last_failure}"
+    return Solution(point, stop, message)
+
+
+def _unevaluated(problem: ScaledProblem, stop: Stop, message: str) -> Result:
+    estimates = {p.name: Estimate(float(p.start), unit=p.unit, fixed=p.fixed) for p in problem.parameters}
+    unknown = np.full((len(estimates), len(estimates)), np.nan)
+    return Result(str(stop), message, math.nan, math.nan, estimates, unknown, unknown, problem.counts)
+
+
+def _result(
+    problem: ScaledProblem, solution: Solution, evaluation: Evaluation, sigma_known: bool, loss: Loss | None
+) -> Result:
+    point, size = solution.point, len(problem.free)
+    values = problem.named_values(point.x)
+    if size and point.derivatives and solution.stop not in (Stop.INFEASIBLE, Stop.FAILED):
+        found = uncertainty(_linearization(problem, point, evaluation), sigma_known, loss)
+    else:
+        found = Uncertainty({}, np.full((size, size), np.nan), evaluation.residuals.size - size, [])
+    warnings = found.warnings
+    if solution.stop is not Stop.CONVERGED and found.estimates:
+        warnings = ["The fit did not converge, so the estimates and their errors are provisional.", *warnings]
+    free = [k for k, p in enumerate(problem.parameters) if not p.fixed]
+    covariance = np.full((len(values), len(values)), np.nan)
+    covariance[np.ix_(free, free)] = found.covariance
+    correlation = covariance.copy()
+    correlation[np.ix_(free, free)] = found.correlation
+    return Result(
+        status=str(solution.stop),
+        message=solution.message,
+        residual=float(evaluation.residuals @ evaluation.residuals),
+        objective=point.cost,
+        parameters={
+            p.name: found.estimates.get(p.name) or Estimate(values[p.name], unit=p.unit, fixed=p.fixed)
+            for p in problem.parameters
+        },
+        correlation=correlation,
+        covariance=covariance,
+        counts=problem.counts,
+        warnings=warnings,
+        history=problem.history,
+        measurements=evaluation.residuals.size,
+        degrees_of_freedom=found.degrees_of_freedom,
+        residuals=evaluation.residuals,
+        jacobian=evaluation.jacobian,
+    )
+
+
+def _linearization(problem: ScaledProblem, point: Point, evaluation: Evaluation) -> Linearization:
+    scaling, x = problem.scaling, point.x
+    values = scaling.values(x)
+    chain = np.where(scaling.logarithmic, values, scaling.typical)
+    # Interior methods end a hair's breadth from a bound: too close to matter to the parameter or the fit.
+    effect = 1e-6 * point.cost**0.5 / column_norms(point.jacobian)
+    near = np.minimum(1e-6 * np.maximum(np.abs(x), 1.0), np.fmax(effect, 1e-12))
+    binding = point.constraints <= 10 * constraint_tolerances(problem, point)
+    binding[: problem.equalities] = True
+    assert evaluation.jacobian is not None
+    return Linearization(
+        parameters=problem.free,
+        values=values,
+        sizes=np.where(scaling.logarithmic, values, np.maximum(np.abs(values), scaling.typical)),
+        residuals=evaluation.residuals,
+        jacobian=evaluation.jacobian,
+        prior_rows=scaling.prior_rows,
+        at_bound=(x - problem.lower <= near) | (problem.upper - x <= near),
+        normals=point.constraint_jacobian[binding] / chain,
+        equalities=problem.equalities,
+        accuracy=problem.accuracy,
+        noise=point.noise,
+    )
