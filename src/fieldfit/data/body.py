@@ -121,16 +121,14 @@ def _has_shifted(cells: Sequence[Any], width: int, header: Header) -> bool:
 
 
 def _too_many_cells(number: int, length: int, width: int, origin: Origin) -> str:
-    cause = "Give every column a header"
-    if origin.delimiter == ",":
-        cause = 'If numbers contain commas, quote them or save the file with ";" between cells. Else ' + (
-            "give every column a header"
-        )
-    elif origin.delimiter == "\t":
-        cause = f'If tabs only align the columns, set delimiter = "space" {origin.conventions.place}. ' + (
-            "Else give every column a header"
-        )
-    return f"there are {length} cells but {width} headers. {cause}, or {origin.skip_advice(number)}."
+    likely_cause = {
+        ",": 'If numbers contain commas, quote them or save the file with ";" between cells. ',
+        "\t": f'If tabs only align the columns, set delimiter = "space" {origin.conventions.place}. ',
+    }.get(str(origin.delimiter), "")
+    return (
+        f"there are {length} cells but {width} headers. {likely_cause}Every column needs a header; to leave "
+        f"this line out, {origin.skip_advice(number)}."
+    )
 
 
 def _others(rows: Sequence[int], origin: Origin) -> str:
@@ -176,12 +174,18 @@ def _without_interruptions(grid: Grid, known: Sequence[int], wanted: Wanted) -> 
     elif with_data:
         more = _others(with_data, grid.origin)
         grid.origin.warn(f"a row that begins like a comment is not read{more}.", grid.place(with_data[0], 0))
-    if summaries and 0 not in known and len(grid.rows) - summaries[0] > len(summaries):
-        advice = grid.origin.skip_advice(int(grid.rows[summaries[0]]))
-        message = f"this row is read as data. If it is a summary, {advice}."
-        if any(is_datum(grid.columns[known[0]][i]) for i in range(summaries[0], len(keep)) if keep[i]):
-            grid.origin.warn(message, grid.place(summaries[0], 0))
+    # Statistics that end the table are a footer; these have data below them.
+    if summaries and 0 not in known:
+        below = set(range(summaries[0], len(keep))).difference(summaries)
+        if any(keep[index] and is_datum(grid.columns[known[0]][index]) for index in below):
+            _warn_of_summary(grid, summaries[0])
     return grid.select(keep)
+
+
+def _warn_of_summary(grid: Grid, index: int) -> None:
+    row = int(grid.rows[index])
+    message = f"this row is read as data. If it is a summary, {grid.origin.skip_advice(row)}."
+    grid.origin.warn(message, grid.origin.place(row))
 
 
 def _without_footer(grid: Grid, known: Sequence[int], wanted: Wanted) -> Grid:
@@ -195,6 +199,8 @@ def _without_footer(grid: Grid, known: Sequence[int], wanted: Wanted) -> Grid:
         if is_summary and label not in _row(grid, 0):
             dropped.append((index, label))
         elif any(_begins_with_number(cells[column]) for column in known):
+            if any(_SUMMARY.fullmatch(cell) and not wanted.recognises(cell) for cell in cells):
+                _warn_of_summary(grid, index)
             break
         elif any(cells[column].casefold() not in grid.origin.conventions.missing_words for column in known):
             dropped.append((index, label))

@@ -137,7 +137,7 @@ def _delimiter(section: Section) -> str | None:
 
 def _header_row(section: Section) -> int | None:
     row = section.integer("header_row", None)
-    if row is not None and row < 0:
+    if row and not _is_position(row):
         raise section.error("header_row", "rows count from 1; write 0 for a file without a header.")
     return row
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 from io import StringIO
 from itertools import chain, islice
 
+import numpy as np
+
 from fieldfit.data import limits
 from fieldfit.data.body import check_cells, read_body
 from fieldfit.data.grid import Grid, Origin
@@ -31,11 +33,45 @@ _BLOCK = 1 << 16
 
 
 def read_delimited(text: str, wanted: Wanted, origin: Origin) -> Grid:
+    _check_line_lengths(text, origin)
     origin, header = _find_dialect(text, wanted, origin)
     check_cells(text.count("\n") * min(len(header.names), limits.COLUMNS), origin)
+    if grid := _plain_numbers(text, header, wanted, origin):
+        return grid
     if origin.delimiter in _ALIGNED:
         return read_body(_in_columns(text, header, origin), header, wanted, origin)
     return read_body(_rows(text, origin), header, wanted, origin)
+
+
+def _check_line_lengths(text: str, origin: Origin) -> None:
+    start = 0
+    while len(text) - start > limits.LINE_CHARACTERS:
+        end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
+        if end < 0:
+            number = text.count("\n", 0, start) + 1
+            message = f"the line is over {limits.LINE_CHARACTERS:,} characters long. Put each row on its own."
+            raise origin.error(message, f"line {number}")
+        start = end + 1
+
+
+def _plain_numbers(text: str, header: Header, wanted: Wanted, origin: Origin) -> Grid | None:
+    """A short cut for what programs write: a header, then a full block of numbers with one reading."""
+    conventions, delimiter = origin.conventions, str(origin.delimiter)
+    has_numbers_as_names = any(isinstance(name, str) and is_datum(name) for name in wanted.chosen.values())
+    if header.row != 1 or delimiter not in ",\t " or not all(header.names) or has_numbers_as_names:
+        return None
+    if conventions.decimal == "," or conventions.skip_rows or conventions.time_origin:
+        return None
+    body = text.partition("\n")[2].rstrip("\n")
+    if not body.strip() or body.translate(str.maketrans("", "", f"0123456789eE+-.\n{delimiter}")):
+        return None
+    try:
+        table = np.loadtxt(_lines(body), delimiter=None if delimiter == " " else delimiter, ndmin=2)
+    except ValueError:
+        return None
+    if table.shape != (body.count("\n") + 1, len(header.names)):
+        return None
+    return Grid(origin, 1, header.names, list(table.T), np.arange(2, len(table) + 2))
 
 
 def _find_dialect(text: str, wanted: Wanted, origin: Origin) -> tuple[Origin, Header]:
@@ -67,10 +103,10 @@ def _find_dialect(text: str, wanted: Wanted, origin: Origin) -> tuple[Origin, He
 
 
 def _merit(header: Header) -> tuple[bool, ...]:
+    if header.complete:
+        return True, header.fits, not header.commented
     is_split = len(header.names) > 1
-    return header.complete, header.complete and header.fits, is_split and bool(header.known), (
-        header.complete and not header.commented
-    ), is_split and header.fits, is_split  # fmt: skip
+    return False, is_split and bool(header.known), is_split and header.fits, is_split
 
 
 def _lines(text: str) -> Iterator[str]:

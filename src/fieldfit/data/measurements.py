@@ -1,5 +1,6 @@
 """The measurements of each observable, from a table in the wide or the long layout."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from fieldfit.core.values import Array, Indices
 from fieldfit.data.columns import describe_headers, find_columns
 from fieldfit.data.conventions import name_or_number
 from fieldfit.data.grid import Grid
-from fieldfit.data.names import Wanted, listed, tidy
+from fieldfit.data.names import Wanted, fold, listed, tidy
 from fieldfit.data.numerals import Numerals
 from fieldfit.data.sources import read_grid
 from fieldfit.data.timestamps import holds_clock_readings, read_times
@@ -65,7 +66,7 @@ def read_measurements(
         found = find_columns(grid, wanted, choices, _CHOICE)
     roles = _LONG_ROLES if is_long else [*observables, *_sigma_roles(observables).values()]
     used = {role: found[role] for role in (*roles, *axes) if role in found}
-    time, date = _time_columns(grid, found, "date" in observables or "date" in axes)
+    time, date = _time_columns(grid, found, wanted, "date" in observables or "date" in axes)
     if not is_long and not any(name in used for name in observables):
         raise grid.header_error(
             f"no column is named after an observable ({listed(observables, 'or')}). {describe_headers(grid)} "
@@ -74,7 +75,7 @@ def read_measurements(
         )
     if not len(grid.rows):
         raise grid.header_error("there are no rows of data below the header. Add at least the times.")
-    _warn_of_unused(grid, {*used.values(), time, date}, time)
+    _warn_of_unused(grid, {*used.values(), time, date}, time, wanted)
     numerals = Numerals(grid, [time, *(column for role, column in used.items() if role != "observable")])
     reader = _Reader(numerals, used, time, read_times(numerals, time, date))
     series = reader.long(observables, wanted) if is_long else reader.wide(observables)
@@ -106,28 +107,35 @@ def _has_labels(grid: Grid, wanted: Wanted, observables: Observables) -> bool:
     return named and "observable" not in observables
 
 
-def _time_columns(grid: Grid, found: Mapping[str, int], date_is_taken: bool) -> tuple[int, int | None]:
+def _time_columns(
+    grid: Grid, found: Mapping[str, int], wanted: Wanted, date_is_taken: bool
+) -> tuple[int, int | None]:
     """The column of times and, if that holds clock readings, the column of their days."""
     time, date = found.get("t"), None if date_is_taken else found.get("date")
-    if time is not None:
-        return time, date if holds_clock_readings(grid, time) else None
-    if date is not None:
+    if time is not None and holds_clock_readings(grid, time):
+        return time, date
+    if date is not None and (time is None or _may_be_temperature(grid, time, wanted)):
         return date, None
+    if time is not None:
+        return time, None
     raise grid.header_error(
         f"no column is named t or time. {describe_headers(grid)} Name the time column, as in "
         f'columns = {{ t = "..." }} {grid.origin.conventions.place}.'
     )
 
 
-def _warn_of_unused(grid: Grid, used: set[int | None], time: int) -> None:
+def _may_be_temperature(grid: Grid, time: int, wanted: Wanted) -> bool:
+    return "t" not in wanted.chosen and re.match(r"T\b", grid.headers[time]) is not None
+
+
+def _warn_of_unused(grid: Grid, used: set[int | None], time: int, wanted: Wanted) -> None:
     unused = [column for column in range(len(grid.headers)) if column not in used]
     names = [grid.headers[c] or f"number {c + 1}" for c in unused if grid.headers[c] or not grid.is_empty(c)]
     if not names:
         return
     subject = f"the columns {listed(names)} are" if len(names) > 1 else f"the column {listed(names)} is"
     message = f"{subject} not used"
-    # A lone T is more often a temperature than a time.
-    if tidy(grid.headers[time]).partition(" ")[0] == "T":
+    if _may_be_temperature(grid, time, wanted):
         message += f", and {shown(grid.headers[time])} is read as the time"
     grid.origin.warn(f"{message}. To change that, set columns {grid.origin.conventions.place}.")
 
@@ -226,11 +234,11 @@ def _label_names(
     exact = {tidy(str(wanted.chosen.get(name, name))): name for name in observables}
     folded: dict[str, list[str]] = {}
     for spelling, name in exact.items():
-        folded.setdefault(spelling.casefold(), []).append(name)
+        folded.setdefault(fold(spelling), []).append(name)
     names, unknown = {}, []
     for code, label in enumerate(labels):
         spelling = tidy(label)
-        fitting = [exact[spelling]] if spelling in exact else folded.get(spelling.casefold(), [])
+        fitting = [exact[spelling]] if spelling in exact else folded.get(fold(spelling), [])
         if len(fitting) > 1:
             message = f"{shown(label)} could mean {listed(fitting, 'or')}. Spell it like one of them."
             raise grid.error(int(np.argmax(codes == code)), column, message)

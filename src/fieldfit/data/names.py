@@ -21,6 +21,11 @@ def tidy(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).translate(_INVISIBLE).split())
 
 
+def fold(name: str) -> str:
+    """The same for names that differ only in case, or in spaces for underscores."""
+    return name.casefold().replace(" ", "_")
+
+
 def _without_unit(name: str) -> str:
     return _UNIT.sub("", name).strip()
 
@@ -29,7 +34,7 @@ def _spellings(header: str) -> list[tuple[bool, str]]:
     """The readings of a header from the most to the least literal, as (case is folded, text)."""
     name = tidy(header)
     bare = _without_unit(name)
-    return [(False, name), (False, bare), (True, name.casefold()), (True, bare.casefold())]
+    return [(False, name), (False, bare), (True, fold(name)), (True, fold(bare))]
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Wanted:
     def _folded(self) -> frozenset[str]:
         names = [name for names in self.aliases.values() for name in names]
         names += [name for name in self.chosen.values() if isinstance(name, str)]
-        return frozenset(tidy(name).casefold() for name in names)
+        return frozenset(fold(tidy(name)) for name in names)
 
     @property
     def positions(self) -> set[int]:
@@ -51,8 +56,8 @@ class Wanted:
         return {column - 1 for column in self.chosen.values() if isinstance(column, int)}
 
     def recognises(self, header: str) -> bool:
-        name = tidy(header).casefold()
-        return name in self._folded or _without_unit(name) in self._folded
+        name = tidy(header)
+        return fold(name) in self._folded or fold(_without_unit(name)) in self._folded
 
     def match(self, headers: Sequence[str], ambiguous: Callable[[str, str], Exception]) -> dict[str, int]:
         """The column of each role that has one. `ambiguous(role, reason)` makes the error for a tie."""
@@ -77,7 +82,7 @@ def _assign(
     for role, names in aliases.items():
         for name in map(tidy, names):
             roles.setdefault((False, name), set()).add(role)
-            roles.setdefault((True, name.casefold()), set()).add(role)
+            roles.setdefault((True, fold(name)), set()).add(role)
     found: dict[str, int] = {}
     for level in range(4):
         claims: dict[str, list[int]] = {}
@@ -90,6 +95,8 @@ def _assign(
             if fitting:
                 claims.setdefault(fitting[0], []).append(column)
         for role, columns in claims.items():
+            if level >= 2:  # "Time" beats "T", which is more likely a temperature
+                columns = [c for c in columns if len(spellings[c][level][1]) > 1] or columns
             if len(columns) > 1:
                 rivals = " and ".join(f"{shown(headers[c])} (number {c + 1})" for c in columns[:2])
                 raise ambiguous(role, f"{rivals} could both be {shown(role)}.")

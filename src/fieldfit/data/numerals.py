@@ -19,6 +19,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\xa0\u2007\u2009\u202f\n", " ")
     | dict.fromkeys("\u200b\u200e\u200f\u2060", "")
     | {"’": "'"}
+    | {chr(code + 0xFEE0): chr(code) for code in b"0123456789+-.,<>"}  # full width, from East Asian keyboards
 )
 _PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in _OTHER}
 _CENSORED = re.compile(r"([<>≤≥])=? *(.+)")
@@ -42,7 +43,7 @@ def _proof(mark: str) -> re.Pattern[str]:
     """A line whose number can only have `mark` as its decimal mark."""
     other = _OTHER[mark]
     return re.compile(
-        rf"^[-+<> ]{{0,3}}(?:(?![1-9]\d{{0,2}}[{mark}]\d{{3}}$)[\d ']*[{mark}]\d+(?:[eEdD][-+]?\d+)?"
+        rf"^[-+<>≤≥= ]{{0,4}}+(?:(?![1-9]\d{{0,2}}[{mark}]\d{{3}}$)[\d ']*[{mark}]\d+(?:[eEdD][-+]?\d+)?"
         rf"|\d{{1,3}}(?:[{other}]\d{{3}})+(?:[{mark}]\d+|[{other}]\d{{3}}))$",
         re.MULTILINE,
     )
@@ -50,7 +51,7 @@ def _proof(mark: str) -> re.Pattern[str]:
 
 _NUMBER = {mark: _grammar(mark) for mark in _OTHER}
 _PROOF = {mark: _proof(mark) for mark in _OTHER}
-_GROUPED = {mark: re.compile(rf"\d[{mark}]\d{{3}}[.,]\d") for mark in _OTHER}
+_GROUPED = {mark: re.compile(rf"[{mark}]\d{{3}}[.,]\d") for mark in _OTHER}
 
 
 class Unreadable(Exception):
@@ -112,13 +113,11 @@ class Numerals:
             return ".", True, False
         lines = lines if lines.isascii() else lines.replace("\n", "\0").translate(_TYPOGRAPHY)
         lines = lines.replace("\0", "\n")
-        proofs = {mark: proof.start() for mark in _OTHER if mark in lines and (proof := _prove(mark, lines))}
+        proofs = {mark: proof.start() for mark in _OTHER if (proof := _prove(mark, lines))}
         if proofs:
             mark = min(proofs, key=proofs.__getitem__)
         elif len(self._proven_elsewhere) == 1:
             (mark,) = self._proven_elsewhere
-        elif "," in lines and _prove(".", lines):
-            mark = "."
         else:
             # Semicolons are the mark of a locale that writes 1.234 for a thousand and more.
             return ".", not self._proven_elsewhere and self.grid.origin.delimiter != ";", False
@@ -178,7 +177,8 @@ class Numerals:
 
 
 def _prove(mark: str, lines: str) -> re.Match[str] | None:
-    return _PROOF[mark].search(lines) if mark in lines else None
+    is_possible = mark in lines or _GROUPED[_OTHER[mark]].search(lines)
+    return _PROOF[mark].search(lines) if is_possible else None
 
 
 def _share_of_limit(relation: str, conventions: Conventions) -> float:

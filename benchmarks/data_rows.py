@@ -1,0 +1,66 @@
+"""How reading grows with the number of rows: python benchmarks/data_rows.py
+
+Each reading runs in a fresh process, so that its peak memory is its own. The data are simulated.
+Linear growth is a ratio of 10 between the two sizes. NumPy's loadtxt, which checks nothing, is the yardstick.
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+from fieldfit.data import read_measurements
+from fieldfit.section import Section
+
+SIZES = (100_000, 1_000_000)
+OBSERVABLES = {"a": (), "b": (), "c": ()}
+
+
+def write(path: Path, rows: int, style: str) -> None:
+    times = np.linspace(0, 10, rows)
+    noise = np.random.default_rng(0).normal(0, 0.01, (3, rows))
+    np.savetxt(path, np.vstack([times, np.exp(-times) + noise]).T, "%.7g", ",", header="t,a,b,c", comments="")
+    if style == "messy":
+        header, *lines = path.read_text().replace(",", ";").replace(".", ",").splitlines()
+        lines[::50] = [line.rpartition(";")[0] + ";NA" for line in lines[::50]]
+        path.write_text("\r\n".join(["Run 7", header, "d;g;g;g", *lines]), encoding="utf-16")
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def measure(path: Path, style: str) -> tuple[float, float]:
+    """The processor seconds of one reading, and the megabytes that it adds to the peak."""
+    memory, start = peak_megabytes(), time.process_time()
+    if style == "loadtxt":
+        np.loadtxt(path, delimiter=",", skiprows=1)
+    else:
+        read_measurements(Section(), OBSERVABLES, path)
+    return time.process_time() - start, peak_megabytes() - memory
+
+
+def main() -> None:
+    print(f"{'file':8}" + "".join(f"{size:>17,} rows" for size in SIZES) + "   ratio: time  memory")
+    pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
+    with tempfile.TemporaryDirectory() as folder, pool:
+        path = Path(folder, "rows.csv")
+        for style in ("clean", "messy", "loadtxt"):
+            results = []
+            for size in SIZES:
+                pool.submit(write, path, size, style).result()
+                results.append(pool.submit(measure, path, style).result())
+            (small_time, small_memory), (large_time, large_memory) = results
+            cells = "".join(f"{seconds:11.2f} s{memory:6.0f} MB" for seconds, memory in results)
+            print(
+                f"{style:8}{cells}{large_time / small_time:14.1f}{large_memory / max(small_memory, 1):8.1f}"
+            )
+
+
+if __name__ == "__main__":
+    main()
