@@ -17,6 +17,7 @@ from fieldfit.section import shown
 _CHUNK_CELLS = 100_000
 _UNIT_ROWS = 5
 _FOOTER_ROWS = 100
+_NUMBER_NOT_UNIT = re.compile(r"(?!1 ?/ ?\D|10[\^*⁻²³])[-+'\u200e]?[.,]?\d|[-+]?inf|=")
 _RULE = re.compile(r"[-=_+|:*\s]*")
 _SUMMARY = re.compile(
     r"(?:mean|average|avg|median|sum|total|totals|grand total|subtotal|min|max|minimum|maximum|count|sd|std"
@@ -66,16 +67,18 @@ def _below_units(rows: Iterator[Row], header: Header, known: Sequence[int], orig
                 origin.warn(f"numbers above the header in {origin.row_word} {header.row} are not read.")
         elif number <= header.row or number in skipped or not filled(cells):
             continue
-        elif any(map(_begins_with_number, used)) or units == _UNIT_ROWS:
+        elif _holds_data(used) or units == _UNIT_ROWS:
             return chain([(number, cells)], rows)
         elif not COMMENT.match(str(cells[0])):
             units += 1
     return rows
 
 
-def _begins_with_number(text: str) -> bool:
-    """Also true of a mistyped number, which must be reported rather than taken for a unit."""
-    return is_datum(text) or bool(re.match(r"(?!1 ?/ ?\D|10[\^*⁻²³])[-+]?[.,]?\d|[-+]?inf|=", text))
+def _holds_data(cells: Sequence[str]) -> bool:
+    """Also true of mistyped numbers, which must be reported rather than taken for units or notes."""
+    if any(is_datum(cell) or _NUMBER_NOT_UNIT.match(cell) for cell in cells):
+        return True
+    return sum(any(map(str.isdecimal, cell)) for cell in cells) == len(cells) > 1
 
 
 def _shaped(rows: Iterable[Row], header: Header, width: int, origin: Origin) -> Iterator[Row]:
@@ -132,7 +135,7 @@ def _too_many_cells(number: int, length: int, width: int, origin: Origin) -> str
 
 
 def _others(rows: Sequence[int], origin: Origin) -> str:
-    return f" (here and in {len(rows) - 1} more {origin.row_word}s)" if len(rows) > 1 else ""
+    return f" ({len(rows)} {origin.row_word}s in all)" if len(rows) > 1 else ""
 
 
 def _collect(rows: Iterable[Row], width: int, origin: Origin) -> tuple[Sequence[int], list[Cells]]:
@@ -198,7 +201,7 @@ def _without_footer(grid: Grid, known: Sequence[int], wanted: Wanted) -> Grid:
         is_summary = _SUMMARY.fullmatch(label) and not wanted.recognises(label)
         if is_summary and label not in _row(grid, 0):
             dropped.append((index, label))
-        elif any(_begins_with_number(cells[column]) for column in known):
+        elif _holds_data([cells[column] for column in known]):
             if any(_SUMMARY.fullmatch(cell) and not wanted.recognises(cell) for cell in cells):
                 _warn_of_summary(grid, index)
             break

@@ -179,7 +179,7 @@ def _in_columns(text: str, header: Header, origin: Origin) -> Iterator[Row]:
                 columns = {starts.get(match.start(), -1), ends.get(match.end(), -1)} - {-1}
                 if len(columns) != 1 or placed[min(columns)]:
                     raise origin.error(
-                        f"there are {len(cells)} cells for {width} headers, and their positions do not show "
+                        f"only {len(cells)} of {width} cells are filled, and their positions do not show "
                         f"which is empty. Write NA in empty cells, or {origin.skip_advice(number)}.",
                         origin.place(number),
                     )

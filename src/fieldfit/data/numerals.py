@@ -87,6 +87,7 @@ class Numerals:
 
     def _parse(self, texts: list[str], column: int, measured: bool) -> Array:
         words = self.conventions.missing_words
+        texts = ["" if text.casefold() in words else text for text in texts]
         lines = "\n".join(texts)
         mark, is_certain, has_groups = self._style(lines)
         if is_certain and not lines.translate(_PLAIN[mark]) and lines.count("\n") == len(texts) - 1:
@@ -97,7 +98,7 @@ class Numerals:
                 pass
         values = np.full(len(texts), math.nan)
         for index, text in enumerate(texts):
-            if text.casefold() in words:
+            if not text:
                 continue
             try:
                 values[index] = self._cell(text, mark, is_certain, has_groups, measured)
