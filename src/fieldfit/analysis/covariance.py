@@ -151,9 +151,7 @@ def _bound_warnings(fit: Linearization, undetermined: NDArray[np.bool_]) -> list
     for k in np.flatnonzero(fit.at_bound):
         p, value = fit.parameters[k], fit.values[k]
         side, bound = ("lower", p.lower) if value - p.lower <= p.upper - value else ("upper", p.upper)
-        consequence = (
-            "" if undetermined[k] else " It has no standard error, and the others' take it as fixed."
-        )
+        consequence = "" if undetermined[k] else " It counts as fixed there and has no standard error."
         warnings.append(f"{p.name} is at its {side} bound, {bound:g}.{consequence}")
     if len(fit.normals) > fit.equalities:
         involved = np.flatnonzero(fit.normals[fit.equalities :].any(axis=0))

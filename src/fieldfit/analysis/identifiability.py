@@ -51,7 +51,7 @@ def describe_undetermined(
     if alone := [names[k] for k in np.flatnonzero(lost & idle)]:
         verb, them = ("has", "it") if len(alone) == 1 else ("have", "them")
         sentences.append(
-            f"{listed(alone)} {verb} no measurable effect at the estimate, so the data cannot determine {them}."
+            f"{listed(alone)} {verb} no measurable effect here, so the data cannot determine {them}."
         )
     projector = spectrum.null.T @ spectrum.null
     for group in _groups(projector, np.flatnonzero(lost & ~idle).tolist()):

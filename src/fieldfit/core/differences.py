@@ -7,6 +7,8 @@ The step is then changed by factors of 30 for as long as that helps.
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +19,7 @@ DIFFERENCE_ACCURACY = 1e-9
 RELATIVE_STEP = 6e-6
 """The cube root of the machine precision, which balances truncation against rounding."""
 ROUGHNESS = 1e-4
+FACTOR = 30.0
 
 Function = Callable[[Array], Array | Failure]
 
@@ -27,38 +30,50 @@ def difference_jacobian(
     """The Jacobian of `function`, whose value at `values` is `center`."""
     jacobian = np.empty((center.size, values.size), order="F")
     for k, parameter in enumerate(parameters if center.size else ()):
-        column = _column(function, values, center, k, parameter)
+        size = max(abs(float(values[k])), 1e-3 * abs(parameter.start)) or 1.0
+        column = _column(partial(_slope, function, values, center, k, parameter), size)
         if isinstance(column, Failure):
             return column
         jacobian[:, k] = column
     return jacobian
 
 
-def _column(
-    function: Function, values: Array, center: Array, k: int, parameter: Parameter
-) -> Array | Failure:
-    size = max(abs(float(values[k])), 1e-3 * abs(parameter.start)) or 1.0
-    first = RELATIVE_STEP * size
-    best = _slope(function, values, center, k, parameter, first)
-    for factor in (30.0, 1 / 30):
-        step = first * factor
-        while 1e-12 * size < step < 0.01 * max(size, 1.0):
-            roughness = math.inf if isinstance(best, Failure) else best[1]
-            if roughness <= ROUGHNESS or (
-                factor < 1 and roughness == math.inf and not isinstance(best, Failure)
-            ):
+def _column(slope_with: Callable[[float], "_Slope | Failure"], size: float) -> Array | Failure:
+    """The slope with the best step for a parameter of this size."""
+    step = RELATIVE_STEP * size
+    while isinstance(best := slope_with(step), Failure):
+        step /= FACTOR
+        if step < 1e-10 * size:
+            return best
+    for factor in (FACTOR, 1 / FACTOR):
+        trial = step * factor
+        while best.roughness > ROUGHNESS and 1e-12 * size < trial < 0.01 * max(size, 1.0):
+            other = slope_with(trial)
+            if isinstance(other, Failure) or not other.improves(best, longer=factor > 1):
                 break
-            other = _slope(function, values, center, k, parameter, step)
-            if isinstance(other, Failure) or other[1] > roughness:
-                break
-            best, step = other, step * factor
-    return best if isinstance(best, Failure) else best[0]
+            best, trial = other, trial * factor
+    return best.slope
+
+
+@dataclass(frozen=True)
+class _Slope:
+    """`roughness` is the ratio of the second difference to the first: infinite if nothing changed."""
+
+    slope: Array
+    roughness: float
+
+    def improves(self, old: "_Slope", longer: bool) -> bool:
+        if old.roughness == math.inf:
+            return longer
+        # At an inflection a long step looks smooth and is wrong, so it must confirm the shorter one.
+        confirms = norm(self.slope - old.slope) <= 10 * old.roughness * norm(old.slope)
+        return self.roughness < old.roughness and (confirms or not longer)
 
 
 def _slope(
     function: Function, values: Array, center: Array, k: int, parameter: Parameter, step: float
-) -> tuple[Array, float] | Failure:
-    """The slope from a parabola through three points, and the ratio of second to first difference."""
+) -> _Slope | Failure:
+    """The slope from a parabola through three points."""
     value = float(values[k])
     step = min(step, max(parameter.upper - value, value - parameter.lower) / 2.5)
     found: list[tuple[float, Array]] = []
@@ -78,5 +93,5 @@ def _slope(
             (a, slope_a), (b, slope_b) = found
             slope = (b * slope_a - a * slope_b) / (b - a)
             doubt = norm(slope_a - slope_b) + 1e-13 * norm(center) / step
-            return slope, doubt / norm(slope) if norm(slope) else math.inf
+            return _Slope(slope, doubt / norm(slope) if norm(slope) else math.inf)
     return failure

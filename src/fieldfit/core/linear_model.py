@@ -15,6 +15,9 @@ import numpy as np
 from fieldfit.core.solver import Point, SolverProblem, column_norms, norm, shortfall
 from fieldfit.core.values import Array
 
+RIDGE = np.array([1e-10, 1e-6])
+"""The least and most damping of a constrained step, relative to the largest singular value."""
+
 
 @dataclass(frozen=True)
 class Step:
@@ -129,11 +132,7 @@ class LinearModel:
         """The SVD of the free columns, without the directions that are lost in their error."""
         key = held.tobytes()
         if key not in self._spectra:
-            columns = self.matrix[:, ~held]
-            left, singular, right = np.linalg.svd(columns, full_matrices=False)
-            error = self.accuracy * np.sqrt(right**2 @ (columns**2).sum(axis=0))
-            keep = singular > np.maximum(error, max(1e-16 * singular[0], 1e-100))
-            self._spectra[key] = left[:, keep], singular[keep], right[keep]
+            self._spectra[key] = _truncated_svd(self.matrix[:, ~held], self.accuracy)
         return self._spectra[key]
 
     def _constrained_step(self, radius: float) -> Step:
@@ -141,7 +140,7 @@ class LinearModel:
         lower, upper = np.maximum(self.lower, -radius), np.minimum(self.upper, radius)
         left, singular, right = self._spectrum(np.zeros(size, bool))
         # A little damping makes the problem strictly convex, as DAQP needs.
-        ridge = 1e-6 * (singular[0] if singular.size else 1.0)
+        ridge = np.clip(1e-3 * singular[-1], *(singular[0] * RIDGE)) if singular.size else 1.0
         basis, triangle = np.linalg.qr(np.vstack((singular[:, None] * right, ridge * np.eye(size))))
         vector = (self.vector @ left) @ basis[: singular.size]
         fallback, constraints = np.zeros(size), self.constraints
@@ -169,6 +168,20 @@ class LinearModel:
             self.accuracy,
         )
         return model.step(radius).d[:size]
+
+
+def _truncated_svd(columns: Array, accuracy: float) -> tuple[Array, Array, Array]:
+    left, singular, right = np.linalg.svd(columns, full_matrices=False)
+    if singular.size and singular[-1] > max(accuracy * singular[0], 1e-100):
+        return left, singular, right
+    # The error of a column is relative to its own length, so the rank is decided on unit columns.
+    lengths = column_norms(columns)
+    lengths[lengths == 0] = 1.0
+    basis, singular, right = np.linalg.svd(columns / lengths, full_matrices=False)
+    keep = singular > accuracy
+    left, singular, right = np.linalg.svd(singular[keep, None] * right[keep] * lengths, full_matrices=False)
+    rank = int((singular > max(1e-20 * singular.max(initial=0.0), 1e-100)).sum())
+    return basis[:, keep] @ left[:, :rank], singular[:rank], right[:rank]
 
 
 def _solve_qp(

@@ -1,82 +1,98 @@
-"""Mathematics that several solvers share."""
+"""What several solvers share: units, stopping, and the judging of a trial step."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from fieldfit.core import Array, LinearModel, Point, SolverProblem, norm
+from fieldfit.core import Array, LinearModel, Point, SolverProblem, Step, norm
 
-SHORTEST_STEP = 1e-14
+SHORTEST_STEP = 1e-12
+ACCEPTABLE = 1e-4
+"""The least share of its predicted decrease that a step must deliver."""
 
 
-def relative_units(x: Array) -> Array:
-    """A change in each variable that counts as large at x."""
-    return np.maximum(np.abs(x), 1.0)
+def relative_units(problem: SolverProblem, point: Point) -> Array:
+    """A change in each variable that counts as large: its own size, but enough to pass through zero."""
+    units: Array = np.maximum(np.abs(point.x), np.where(problem.start.x == 0, 1.0, 0.3))
+    return units
 
 
 def move(problem: SolverProblem, point: Point, change: Array) -> Array:
     """`point.x + change`, exactly on any bound that it reaches but for rounding."""
     x, slack = point.x + change, 1e-14 * np.abs(change)
-    return np.where(
-        x - slack <= problem.lower, problem.lower, np.where(x + slack >= problem.upper, problem.upper, x)
-    )
-
-
-def negligible_gain(point: Point, tolerance: float) -> float:
-    """A decrease in the cost that is not worth an evaluation."""
-    # Derivatives still find the way somewhat below the noise in the cost, hence the factor.
-    return max(tolerance**2 * point.cost, point.noise**2, 0.005 * point.cost_noise)
+    x = np.where(x + slack >= problem.upper, problem.upper, x)
+    return np.where(x - slack <= problem.lower, problem.lower, x)
 
 
 def is_solved(problem: SolverProblem, point: Point, model: LinearModel, d: Array, tolerance: float) -> bool:
-    """Whether `d`, the model's step with no limit on its length, is too small to be worth taking."""
-    small = norm(model.matrix @ d) ** 2 <= negligible_gain(point, tolerance) or norm(d) <= 1e-13
-    settled = point.violation == 0 or point.violation <= 1e-10 or problem.accuracy > 1e-8
-    return small and settled and problem.is_feasible(point)
+    """Whether `d`, the model's step with no limit on its length, is too small to be worth an evaluation."""
+    # Derivatives still find the way well below the noise in the cost, hence the small factor.
+    negligible = max(tolerance**2 * point.cost, point.noise**2, 0.005 * point.cost_noise)
+    if norm(model.matrix @ d) ** 2 > negligible and norm(d) > 1e-13:
+        return False
+    return point.violation <= 0.1 * problem.accuracy + 1e-14 and problem.is_feasible(point)
 
 
-def penalty_for(penalty: float, gain: float, restored: float, multipliers: Array) -> float:
-    """A weight of the violation in the merit function that makes a step a descent direction.
+def is_exhausted(problem: SolverProblem, point: Point, predicted: float, penalty: float = 0.0) -> bool:
+    """Whether to give up after a step that promised the decrease `predicted` has failed."""
+    if not problem.is_feasible(point):
+        return predicted <= 1e-12 * (point.cost + penalty * point.violation)
+    return predicted <= point.cost_noise and problem.is_stationary(point)
+
+
+def lagrangian_gradient(point: Point, multipliers: Array) -> Array:
+    """The gradient of |r|²/2 - λᵀc."""
+    matrix, vector = point.reduced
+    return vector @ matrix - multipliers @ point.constraint_jacobian
+
+
+def penalty_for(point: Point, penalty: float, gain: float, restored: float, multipliers: Array) -> float:
+    """A weight for the merit function, cost + penalty * violation, under which a step is one of descent.
 
     `gain` and `restored` are the predicted decreases in cost and violation. The weight falls again, by
-    Powell's rule, when the multipliers do.
+    Powell's rule, when the multipliers or the cost do.
     """
-    needed = max(3 * norm(multipliers), -2 * gain / restored if restored > 0 else 0.0, 1e-12)
-    return max(needed, (penalty + needed) / 2)
+    needed = max(3 * norm(multipliers), -2 * gain / restored if restored > 1e-14 else 0.0)
+    return max(needed, min((penalty + needed) / 2, 1e4 * point.cost), 1e-8 * point.cost, 1e-100)
 
 
-def secant_update(second: Array, step: Array, structured: Array, full: Array) -> Array:
-    """The sized update of Dennis, Gay and Welsch for S ≈ Σ rᵢ ∇²rᵢ.
+def agreement(
+    point: Point, trial: Point, predicted: float, multipliers: Array, penalty: float = 0.0
+) -> float:
+    """The actual decrease in the merit function over the predicted one."""
+    actual = point.cost - trial.cost + penalty * (point.violation - trial.violation)
+    if trial.derivatives and max(predicted, abs(actual) / 2) < point.cost_noise:
+        # The difference of the costs is noise. The trapezoidal rule on the gradients is not.
+        gradients = lagrangian_gradient(point, multipliers) + lagrangian_gradient(trial, multipliers)
+        actual = -float(gradients @ (trial.x - point.x))
+        if point.violation > 2 * trial.violation:
+            actual += penalty * (point.violation - trial.violation)
+    return actual / predicted
 
-    Afterwards S `step` = `structured`, the change in Jᵀr that is due to J alone. `full` is its whole change.
+
+def shortening(ratio: float) -> float:
+    """The factor on a poor step that a parabola through its `agreement` suggests, with safeguards."""
+    return 0.5 if ratio > 0 else max(0.25, 1 / (2 - ratio)) if math.isfinite(ratio) else 0.25
+
+
+def correction(model: LinearModel, step: Step, gradient: Array, constraints: Array) -> Array:
+    """What to add to `step` to cancel second-order terms, keeping its damping and its active set.
+
+    `gradient` is Jᵀ times those terms of the residuals, and `constraints` are those of the constraints.
     """
-    if (along := abs(float(step @ second @ step))) > 0:
-        second = second * min(1.0, abs(float(step @ structured)) / along)
-    curvature = float(step @ full)
-    if not curvature > 1e-8 * norm(step) * norm(full):
-        return second
-    miss, direction = structured - second @ step, full / curvature
-    half = np.outer(miss - 0.5 * float(miss @ step) * direction, direction)
-    updated: Array = second + half + half.T
-    return updated if np.isfinite(updated).all() else np.zeros_like(second)
-
-
-def augmented(model: LinearModel, second: Array, multipliers: Array) -> LinearModel:
-    """The model with the Hessian RᵀR + `second`, made positive definite and put in least-squares form."""
-    gradient = model.vector @ model.matrix
-    free = np.where(gradient > 0, model.lower, model.upper) != 0
-    if multipliers.any():
-        free = (model.lower != 0) & (model.upper != 0)
-    hessian = model.matrix.T @ model.matrix + second * np.outer(free, free)
-    if (active := (multipliers != 0) & model.normals.any(axis=1)).any():
-        # Only curvature along the active constraints matters. This term is zero on them and convex across.
-        normals = model.normals[active]
-        weighted = normals.T * (10 * np.abs(hessian).max() / (normals**2).sum(axis=1))
-        hessian, gradient = hessian + weighted @ normals, gradient + weighted @ model.constraints[active]
-    scale = np.sqrt(np.abs(np.diag(hessian)))
-    scale[scale == 0] = 1.0
-    eigenvalues, vectors = np.linalg.eigh(hessian / scale / scale[:, None])
-    roots = np.sqrt(np.maximum(np.abs(eigenvalues), 1e-14))
-    return replace(
-        model, matrix=roots[:, None] * vectors.T * scale, vector=(gradient / scale) @ vectors / roots
-    )
+    free = (step.d > model.lower) & (step.d < model.upper)
+    columns = model.matrix[:, free]
+    hessian = columns.T @ columns
+    diagonal = np.diag(hessian) * (1e-14 + model.accuracy**2) + step.damping + 1e-300
+    hessian += np.diag(diagonal)
+    active = step.multipliers != 0
+    active[: model.equalities] = True
+    change = np.zeros(step.d.size)
+    if active.any() and free.any():
+        size, normals = np.abs(hessian).max(), model.normals[active][:, free]
+        system = np.block([[hessian / size, normals.T], [normals, np.zeros((len(normals),) * 2)]])
+        right = np.concatenate((gradient[free] / size, constraints[active]))
+        change[free] = -np.linalg.lstsq(system, right)[0][: len(hessian)]
+    else:
+        change[free] = -np.linalg.solve(hessian, gradient[free])
+    return change

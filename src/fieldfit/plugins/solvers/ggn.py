@@ -1,8 +1,48 @@
-"""The generalized Gauss-Newton method (Bock; Dienes 2000, section 2.2), globalized by a trust region."""
+"""The generalized Gauss-Newton method (Bock; Dienes 2000, section 2.2), globalized by a trust region.
 
-from fieldfit.core import Failure, LinearModel, Solution, SolverProblem, Stop, norm
+Each step d solves the linearized problem, with its bounds and constraints, within a radius, and is judged
+by the merit function cost + penalty * violation. Evaluations are dear, so all that they tell is used:
+
+- A trial point is evaluated with derivatives at once, since most are accepted.
+- Along a valley, the change in the Jacobian over the last step gives the residuals' second derivative, and
+  the step is bent to follow it: Transtrum and Sethna's geodesic acceleration, at no extra evaluation.
+- A rejected trial gives the second derivative along the step itself, and is corrected before the radius
+  shrinks. With constraints this is the second-order correction against the Maratos effect.
+- Where large residuals or curved constraints slow the iteration down, a secant estimate S of the missing
+  part of the Hessian joins the model, for as long as it predicts better. NLSNIP switches in this spirit.
+- A long step after which a parameter has no effect is refused, however much it gains.
+- If even short steps fail to evaluate, the parameters to blame are held while the others move on.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldfit.core import Array, Failure, LinearModel, Point, Solution, SolverProblem, Step, Stop, norm
 from fieldfit.plugins.solvers import TrustRegionOptions
-from fieldfit.plugins.solvers.common import SHORTEST_STEP, is_solved, move, penalty_for, relative_units
+from fieldfit.plugins.solvers.chart import Chart
+from fieldfit.plugins.solvers.common import (
+    ACCEPTABLE,
+    SHORTEST_STEP,
+    agreement,
+    correction,
+    is_exhausted,
+    is_solved,
+    lagrangian_gradient,
+    penalty_for,
+    shortening,
+)
+from fieldfit.plugins.solvers.curvature import augmented, secant_update
+
+LARGEST_CORRECTION = 0.5
+"""Relative to the step. Beyond this the second-order term is no guide."""
+LARGEST_FALL = 0.9
+"""The share of its value that a parameter may lose in a step that the radius limits."""
+PLATEAU = 0.01
+"""A parameter whose effect, relative to the residuals, shrinks by this factor has lost it."""
+WALL_DISTANCE = 0.01
+"""A failure this near is taken for the edge of the region where the model works."""
 
 
 class GeneralizedGaussNewton:
@@ -10,29 +50,195 @@ class GeneralizedGaussNewton:
         self.options = options
 
     def solve(self, problem: SolverProblem) -> Solution:
-        point, radius, penalty = problem.start, self.options.radius, 0.0
-        while radius > SHORTEST_STEP:
-            unit = relative_units(point.x)
-            model = LinearModel.at(problem, point, unit)
-            if is_solved(problem, point, model, model.step().d, self.options.tolerance):
-                return Solution(point, Stop.CONVERGED)
-            step = model.step(radius)
+        run = _Run(problem, self.options.radius)
+        while True:
+            chart = run.chart
+            full = chart.model.step()
+            if is_solved(problem, chart.point, chart.model, full.d, self.options.tolerance):
+                return Solution(chart.point, Stop.CONVERGED)
+            if not run.advance(full):
+                return Solution(chart.point, Stop.STALLED)
+
+
+@dataclass(frozen=True)
+class _LastStep:
+    """The step that led here, and the change in the Jacobian over it, in the present chart."""
+
+    d: Array
+    jacobian_change: Array
+    multipliers: Array
+
+
+class _Run:
+    """The state of one fit."""
+
+    def __init__(self, problem: SolverProblem, radius: float) -> None:
+        self.problem, self.radius, self.penalty = problem, radius, 0.0
+        self.chart = Chart(problem, problem.start)
+        self.last: _LastStep | None = None
+        size = problem.start.x.size
+        self.second, self.use_second = np.zeros((size, size)), False
+        self.walls = np.zeros(size)
+        """The sign of the direction in which each variable must not move, or zero."""
+        self.wall_searches = 0
+
+    def advance(self, full: Step) -> bool:
+        """Move to a better point. False if none is found. `full` is the step without a radius."""
+        point = self.chart.point
+        while self.radius > SHORTEST_STEP:
+            model, step = self._propose(full)
             gain, restored = model.gain(step.d), point.violation - model.violation(step.d)
-            penalty = penalty_for(penalty, gain, restored, step.multipliers)
-            predicted = gain + penalty * restored
-            if predicted <= 0:
-                break
-            trial = problem.evaluate(move(problem, point, unit * step.d), True)
-            if isinstance(trial, Failure):
-                radius = norm(step.d) / 4
+            if point.constraints.size:
+                self.penalty = penalty_for(point, self.penalty, gain, restored, step.multipliers)
+            predicted = gain + self.penalty * restored
+            if not predicted > 0:
+                if not (self.use_second or self.walls.any()):
+                    return False
+                self.use_second, self.walls[:] = False, 0.0
                 continue
-            ratio = (point.cost - trial.cost + penalty * (point.violation - trial.violation)) / predicted
-            if ratio < 0.25:
-                radius = min(radius, norm(step.d)) / 3
-                if predicted < point.cost_noise:
-                    break
-            elif ratio > 0.75:
-                radius = max(radius, 2 * norm(step.d))
-            if ratio > 1e-4:
-                problem.accept(point := trial)
-        return Solution(point, Stop.STALLED)
+            trial, ratio = self._try(model, step, predicted)
+            length = norm(step.d)
+            if isinstance(trial, Point) and length > 0.1 and self._lands_on_plateau(trial):
+                ratio = min(ratio, 0.0)
+            self.radius = _next_radius(self.radius, length, ratio)
+            if isinstance(trial, Failure):
+                if length < WALL_DISTANCE:
+                    self._find_walls(step.d)
+            elif ratio > ACCEPTABLE:
+                self._move_to(trial, step)
+                return True
+            elif is_exhausted(self.problem, point, predicted, self.penalty):
+                return False
+            self.use_second = False
+        return False
+
+    def _propose(self, full: Step) -> tuple[LinearModel, Step]:
+        """The model in force, and its step within the radius."""
+        model = self.chart.model
+        if self.walls.any():
+            model = _narrowed(model, self.walls < 0, self.walls > 0, 0.0)
+        if self.use_second and self.last:
+            model = augmented(model, self.second, self.last.multipliers)
+        if model is self.chart.model and norm(full.d) <= self.radius:
+            return model, full
+        step = model.step(self.radius)
+        if step.damping and self.radius > LARGEST_FALL:
+            # A change of sign often leads to another kind of model, so a step in doubt must not leap to one.
+            signs = np.where(self.chart.positive, 0.0, np.trunc(self.chart.point.x / self.chart.unit))
+            if (signs * step.d < -LARGEST_FALL).any():
+                model = _narrowed(model, signs > 0, signs < 0, LARGEST_FALL)
+                step = model.step(self.radius)
+        return model, step
+
+    def _lands_on_plateau(self, trial: Point) -> bool:
+        """Whether a parameter has lost its effect in one leap. No derivative would lead back from there."""
+        point = self.chart.point
+        before, after = ((p.reduced[0] ** 2).sum(axis=0) for p in (point, trial))
+        lost = after * min(point.cost / (trial.cost + 1e-300), 1e100) < PLATEAU**2 * before
+        on_bound = (trial.x == self.problem.lower) | (trial.x == self.problem.upper)
+        return bool(lost.any() and not (on_bound & (trial.x == 0)).any())
+
+    def _try(self, model: LinearModel, step: Step, predicted: float) -> tuple[Point | Failure, float]:
+        """Evaluate the step, with a second attempt if a correction promises to save it."""
+        chart, point = self.chart, self.chart.point
+        d = step.d if self.use_second else self._accelerated(model, step)
+        trial = self.problem.evaluate(chart.position(d), True)
+        if isinstance(trial, Failure):
+            return trial, -np.inf
+        ratio = agreement(point, trial, predicted, step.multipliers, self.penalty)
+        if ratio > (0.25 if step.multipliers.any() else ACCEPTABLE) or predicted < point.cost_noise:
+            return trial, ratio
+        residuals, constraints = self._remainders(trial, d)
+        change = correction(chart.model, step, residuals @ point.jacobian * chart.unit, constraints)
+        change = (step.d + change).clip(model.lower, model.upper) - d
+        hoped = point.cost - norm(trial.residuals + point.jacobian @ (chart.unit * change)) ** 2
+        hoped += self.penalty * (point.violation - model.violation(step.d))
+        if norm(change) < LARGEST_CORRECTION * norm(step.d) and hoped > 0.25 * predicted:
+            other = self.problem.evaluate(chart.position(d + change), True)
+            if isinstance(other, Point):
+                better = agreement(point, other, predicted, step.multipliers, self.penalty)
+                if better > ratio:
+                    return other, better
+        return trial, ratio
+
+    def _remainders(self, trial: Point, d: Array) -> tuple[Array, Array]:
+        """What the linear model missed of the residuals and constraints at `trial`."""
+        point, change = self.chart.point, self.chart.unit * d
+        return (
+            trial.residuals - point.residuals - point.jacobian @ change,
+            trial.constraints - point.constraints - point.constraint_jacobian @ change,
+        )
+
+    def _accelerated(self, model: LinearModel, step: Step) -> Array:
+        """The step, bent by the curvature along the last one if it runs much the same way."""
+        d, last, point = step.d, self.last, self.chart.point
+        if not last or step.multipliers.any():
+            return d
+        along = float(d @ last.d) / (float(last.d @ last.d) + 1e-300)
+        if not 0.8 * norm(d) < abs(along) * norm(last.d) or abs(along) > 4:
+            return d
+        # With d = along * s + w and T the second derivative: T[d, d] ≈ along² T[s, s] + 2 along T[s, w].
+        remainder = last.jacobian_change @ (along * d - 0.5 * along**2 * last.d)
+        change = correction(model, step, remainder @ point.jacobian * self.chart.unit, 0 * point.constraints)
+        return (
+            (d + change).clip(model.lower, model.upper) if norm(change) < LARGEST_CORRECTION * norm(d) else d
+        )
+
+    def _move_to(self, trial: Point, step: Step) -> None:
+        """Accept `trial`, and learn from the step whether S should be used, and what it is."""
+        self.problem.accept(trial)
+        old, point, multipliers = self.chart, self.chart.point, step.multipliers
+        d = old.step_to(trial.x)
+        actual = point.cost - trial.cost
+        missed = old.model.gain(d) - actual
+        if multipliers.size:
+            missed -= 2 * float(multipliers @ self._remainders(trial, d)[1])
+        slow = actual < 0.2 * point.cost and abs(missed) > 0.05 * abs(actual)
+        self.use_second = slow and abs(missed - float(d @ self.second @ d)) < 0.5 * abs(missed)
+
+        self.chart = new = Chart(self.problem, trial)
+        slopes = new.slopes(point.x)
+        self.last = last = _LastStep(
+            -new.step_to(point.x), trial.jacobian * new.unit - point.jacobian * slopes, multipliers
+        )
+        normals_change = trial.constraint_jacobian * new.unit - point.constraint_jacobian * slopes
+        rescale = slopes / old.unit
+        self.second = secant_update(
+            self.second * np.outer(rescale, rescale),
+            last.d,
+            trial.residuals @ last.jacobian_change - multipliers @ normals_change,
+            lagrangian_gradient(trial, multipliers) * new.unit
+            - lagrangian_gradient(point, multipliers) * slopes,
+        )
+        if not step.damping:
+            self.walls[:] = 0.0
+
+    def _find_walls(self, d: Array) -> None:
+        """Hold each variable that fails when it alone moves the way of `d`."""
+        if self.wall_searches >= 5 or d.size == 1:
+            return
+        self.wall_searches += 1
+        for k in np.flatnonzero(d):
+            probe = np.zeros(d.size)
+            probe[k] = np.copysign(2 * norm(d), d[k])
+            if isinstance(self.problem.evaluate(self.chart.position(probe)), Failure):
+                self.walls[k] = np.sign(d[k])
+        if self.walls.any() and not self.walls.all():
+            self.radius = 10 * WALL_DISTANCE
+
+
+def _next_radius(radius: float, length: float, ratio: float) -> float:
+    """The radius after a step of this length and `agreement`. Memory of a long radius fades."""
+    if ratio < 0.25:
+        return min(radius, length) * shortening(ratio)
+    if ratio > 1.3:  # a lucky gain shows a poor model just as a loss does
+        return min(radius, max(length / 2, 0.25))
+    return min(max(radius, 2 * length) if ratio > 0.75 else radius, max(2 * length, 0.1))
+
+
+def _narrowed(
+    model: LinearModel, below: NDArray[np.bool_], above: NDArray[np.bool_], limit: float
+) -> LinearModel:
+    """The model with d >= -limit for the variables in `below`, and d <= limit for those in `above`."""
+    lower = np.where(below, np.maximum(model.lower, -limit), model.lower)
+    return replace(model, lower=lower, upper=np.where(above, np.minimum(model.upper, limit), model.upper))
