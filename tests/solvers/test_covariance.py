@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from fieldfit import least_squares
+from fieldfit.analysis.covariance import student_quantile
 from fieldfit.core.loss import Loss
 
 T = np.linspace(0, 2, 15)
@@ -139,3 +140,8 @@ def test_intervals_cover_the_truth(loss):
         low, high = result.parameters["p1"].interval
         hits += low < 0.8 < high
     assert 0.91 <= hits / repeats <= 0.985  # three binomial standard deviations
+
+
+@pytest.mark.parametrize("freedom", [0.5, 1, 2, 7.3, 100, 1e6])
+def test_student_quantile(freedom):
+    assert student_quantile(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-6)

@@ -12,6 +12,7 @@ function ψ, J and s take the factors of Huber's asymptotic covariance E[ψ²] /
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,15 +106,26 @@ def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None
     warnings += _bound_warnings(fit, undetermined)
     warnings += _variance_warnings(fit, variance, curvature, sigma_known)
     # Constraints tie parameters together by design.
-    warnings += _correlation_warnings(names, found.correlation, fit.normals.any(axis=0))
+    warnings += _correlation_warnings(names, found.correlation, column_norms(fit.normals) > 0)
     return found
 
 
+@lru_cache
 def student_quantile(freedom: float) -> float:
-    """The 97.5% point of Student's t distribution."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, 0.975))
+    """The 97.5% point of Student's t distribution. Importing SciPy's would take longer than a small fit."""
+    if freedom < 0.5:
+        return math.nan
+    # With t = √ν sinh u the density is a multiple of cosh(u)^-ν, smooth enough for Simpson's rule.
+    factor = math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)) / math.sqrt(math.pi)
+    weights = np.concatenate(([1.0], np.tile([4.0, 2.0], 100)[:-1], [1.0])) / 600
+    u, nodes = math.asinh(NORMAL_QUANTILE / math.sqrt(freedom)), np.linspace(0.0, 1.0, weights.size)
+    for _ in range(30):
+        density = factor * np.cosh(u * nodes) ** -freedom
+        change = float((0.475 - u * (weights @ density)) / density[-1])
+        u += change
+        if abs(change) < 1e-9 * u:
+            break
+    return math.sqrt(freedom) * math.sinh(u)
 
 
 def _variance(influence: Array, slopes: Array, freedom: float, sigma_known: bool, loss: Loss | None) -> float:
@@ -148,14 +160,14 @@ def _estimate(
 
 def _bound_warnings(fit: Linearization, undetermined: NDArray[np.bool_]) -> list[str]:
     warnings = []
-    for k in np.flatnonzero(fit.at_bound):
+    for k in np.flatnonzero(fit.at_bound).tolist():
         p, value = fit.parameters[k], fit.values[k]
         side, bound = ("lower", p.lower) if value - p.lower <= p.upper - value else ("upper", p.upper)
         consequence = "" if undetermined[k] else " It counts as fixed there and has no standard error."
         warnings.append(f"{p.name} is at its {side} bound, {bound:g}.{consequence}")
     if len(fit.normals) > fit.equalities:
         involved = np.flatnonzero(fit.normals[fit.equalities :].any(axis=0))
-        names = listed([fit.parameters[k].name for k in involved])
+        names = listed([fit.parameters[k].name for k in involved.tolist()])
         warnings.append(
             f"The estimate is at the limit of an inequality constraint on {names or 'the solution'}. "
             "The standard errors take it as an equality."

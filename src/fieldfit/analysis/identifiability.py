@@ -48,7 +48,7 @@ def describe_undetermined(
     """A sentence for each group of parameters that can change together. `values` are scaled like columns."""
     lost = spectrum.undetermined()
     sentences = []
-    if alone := [names[k] for k in np.flatnonzero(lost & idle)]:
+    if alone := [names[k] for k in np.flatnonzero(lost & idle).tolist()]:
         verb, them = ("has", "it") if len(alone) == 1 else ("have", "them")
         sentences.append(
             f"{listed(alone)} {verb} no measurable effect here, so the data cannot determine {them}."

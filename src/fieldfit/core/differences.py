@@ -30,7 +30,9 @@ def difference_jacobian(
     """The Jacobian of `function`, whose value at `values` is `center`."""
     jacobian = np.empty((center.size, values.size), order="F")
     for k, parameter in enumerate(parameters if center.size else ()):
-        size = max(abs(float(values[k])), 1e-3 * abs(parameter.start)) or 1.0
+        # A value near zero may be passing through, and then says nothing about the parameter's size.
+        floor = 0.0 if parameter.lower > 0 else 1e-3 * abs(parameter.start)
+        size = max(abs(float(values[k])), floor) or 1.0
         column = _column(partial(_slope, function, values, center, k, parameter), size)
         if isinstance(column, Failure):
             return column

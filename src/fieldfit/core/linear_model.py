@@ -2,21 +2,21 @@
 
     minimize |b + R d|²   subject to   lower <= d <= upper,   |d| <= radius,   c + A d = 0 or >= 0
 
-Bounds are handled by an active-set method around the SVD form of the Levenberg-Marquardt step, so RᵀR is
-never formed. General constraints go to DAQP, a dual active-set method. If they cannot be met within the
-radius they are relaxed to the least violation that can, as in the method of Byrd and Omojokun.
+It is solved by a primal active-set method around the SVD form of the Levenberg-Marquardt step. RᵀR is never
+formed and need not be regular, as a general QP solver would ask. Constraints that cannot be met within the
+radius are relaxed to the least violation that can, as in the method of Byrd and Omojokun.
 """
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fieldfit.core.solver import Point, SolverProblem, column_norms, norm, shortfall
 from fieldfit.core.values import Array
 
-RIDGE = np.array([1e-10, 1e-6])
-"""The least and most damping of a constrained step, relative to the largest singular value."""
+Svd = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class LinearModel:
     equalities: int
     accuracy: float
     """The relative error of a column of R. No step is taken in a direction that this error could explain."""
-    _spectra: dict[bytes, tuple[Array, Array, Array]] = field(default_factory=dict, init=False, repr=False)
+    _spectra: dict[bytes, Svd] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def at(cls, problem: SolverProblem, point: Point, unit: Array) -> "LinearModel":
@@ -74,11 +74,11 @@ class LinearModel:
         return norm(shortfall(self.constraints + self.normals @ d, self.equalities))
 
     def step(self, radius: float = math.inf) -> Step:
-        """The best step, and the shortest of equally good ones. Where constraints bind, the ball is a box."""
+        """The best step, and the shortest of equally good ones."""
         d, damping = self._bounded_step(radius)
         if self.violation(d) == 0 and not self.equalities:
             return Step(d, damping, np.zeros(self.constraints.size))
-        return self._constrained_step(min(radius, 1e6))
+        return self._constrained_step(radius)
 
     def _bounded_step(self, radius: float) -> tuple[Array, float]:
         lower, upper = self.lower, self.upper
@@ -107,14 +107,22 @@ class LinearModel:
             held[pull.argmax()] = False
         return d, damping
 
-    def _step_with_held(self, d: Array, held: Array, radius: float) -> tuple[Array, float]:
+    def _step_with_held(self, d: Array, held: NDArray[np.bool_], radius: float) -> tuple[Array, float]:
         """The best step in the ball that agrees with `d` in the held variables."""
         if held.all():
             return d, 0.0
-        fixed = d * held
-        left, singular, right = self._spectrum(held)
-        slopes = singular * ((self.vector + self.matrix @ fixed) @ left)
-        room = math.sqrt(max(radius * radius - fixed @ fixed, 1e-6 * radius * radius))
+        key = held.tobytes()
+        if key not in self._spectra:
+            self._spectra[key] = _truncated_svd(self.matrix[:, ~held], self.accuracy)
+        target = d * held
+        target[~held], damping = self._step_from(target, self._spectra[key], radius)
+        return target, damping
+
+    def _step_from(self, base: Array, svd: Svd, radius: float) -> tuple[Array, float]:
+        """The best step from `base` in a subspace orthogonal to it, on which R has this SVD."""
+        left, singular, right = svd
+        slopes = singular * ((self.vector + self.matrix @ base) @ left)
+        room = math.sqrt(max(radius * radius - float(base @ base), 1e-6 * radius * radius))
         squares, damping = singular * singular, 0.0
         z = slopes / squares
         # Newton's method on 1/|z| rises to the root without overshooting (Hebden's iteration).
@@ -125,31 +133,51 @@ class LinearModel:
             direction = z / length
             damping += (length / room - 1) / float(direction @ (direction / (squares + damping)))
             z = slopes / (squares + damping)
-        fixed[~held] = -(z @ right)
-        return fixed, damping
-
-    def _spectrum(self, held: Array) -> tuple[Array, Array, Array]:
-        """The SVD of the free columns, without the directions that are lost in their error."""
-        key = held.tobytes()
-        if key not in self._spectra:
-            self._spectra[key] = _truncated_svd(self.matrix[:, ~held], self.accuracy)
-        return self._spectra[key]
+        return -(z @ right), damping
 
     def _constrained_step(self, radius: float) -> Step:
-        size = self.lower.size
-        lower, upper = np.maximum(self.lower, -radius), np.minimum(self.upper, radius)
-        left, singular, right = self._spectrum(np.zeros(size, bool))
-        # A little damping makes the problem strictly convex, as DAQP needs.
-        ridge = np.clip(1e-3 * singular[-1], *(singular[0] * RIDGE)) if singular.size else 1.0
-        basis, triangle = np.linalg.qr(np.vstack((singular[:, None] * right, ridge * np.eye(size))))
-        vector = (self.vector @ left) @ basis[: singular.size]
-        fallback, constraints = np.zeros(size), self.constraints
-        if self.violation(fallback) > 0:
-            fallback = self._restoring_step(0.8 * radius)
-            constraints = constraints - shortfall(constraints + self.normals @ fallback, self.equalities)
-        found = _solve_qp(triangle, vector, lower, upper, constraints, self.normals, self.equalities)
-        d, multipliers = found or (fallback, np.zeros(constraints.size))
-        return Step(d, ridge**2 if np.abs(d).max() > 0.99 * radius else 0.0, multipliers)
+        size, count = self.lower.size, self.constraints.size
+        d = self._restoring_step(0.8 * radius) if self.violation(np.zeros(size)) else np.zeros(size)
+        # Constraints and bounds alike become rows @ d >= limits. An equality stays where the start has it.
+        lengths = column_norms(self.normals.T)
+        lengths[lengths == 0] = 1.0
+        rows = np.vstack((self.normals / lengths[:, None], np.eye(size), -np.eye(size)))
+        limits = np.minimum(np.concatenate((-self.constraints / lengths, self.lower, -self.upper)), rows @ d)
+        equality = np.arange(len(rows)) < self.equalities
+        active, multipliers, damping = equality.copy(), np.zeros(len(rows)), 0.0
+        for _ in range(3 * len(rows)):
+            left, singular, right = np.linalg.svd(rows[active])
+            rank = int((singular > max(self.accuracy, 1e-12)).sum())
+            target, damping = self._step_along(d, right[rank:], radius)
+            slopes = rows @ (target - d)
+            closing = ~active & (slopes < -1e-12 * (norm(target) + norm(d)))
+            fractions = np.where(
+                closing, np.minimum(limits - rows @ d, 0.0) / np.where(closing, slopes, 1), 2
+            )
+            if fractions.min() < 1:
+                d = d + fractions.min() * (target - d)
+                active[fractions.argmin()] = True
+                continue
+            d, multipliers[:] = target, 0.0
+            gradient = (self.vector + self.matrix @ d) @ self.matrix + damping * d
+            multipliers[active] = left[:, :rank] @ (right[:rank] @ gradient / singular[:rank])
+            pull = np.where(equality, 0.0, multipliers)
+            if pull.min() >= -1e-10 * norm(gradient):
+                break
+            active[pull.argmin()] = False
+        on_lower, on_upper = active[count:].reshape(2, size)
+        d = np.where(on_lower, self.lower, np.where(on_upper, self.upper, d.clip(self.lower, self.upper)))
+        return Step(d, damping, multipliers[:count] / lengths)
+
+    def _step_along(self, d: Array, directions: Array, radius: float) -> tuple[Array, float]:
+        """The best step in the ball that differs from `d` only along these orthonormal rows."""
+        left, singular, right = np.linalg.svd(self.matrix @ directions.T, full_matrices=False)
+        right, lengths = right @ directions, column_norms(self.matrix)
+        error = self.accuracy * column_norms((right * lengths).T) + 1e-15 * lengths.max()
+        keep = singular > np.maximum(error, 1e-100)
+        base = d - (directions @ d) @ directions
+        change, damping = self._step_from(base, (left[:, keep], singular[keep], right[keep]), radius)
+        return base + change, damping
 
     def _restoring_step(self, radius: float) -> Array:
         """The step of least violation: a bounded problem in d and a slack for each inequality."""
@@ -170,7 +198,8 @@ class LinearModel:
         return model.step(radius).d[:size]
 
 
-def _truncated_svd(columns: Array, accuracy: float) -> tuple[Array, Array, Array]:
+def _truncated_svd(columns: Array, accuracy: float) -> Svd:
+    """The SVD without the directions that are lost in the error of the columns."""
     left, singular, right = np.linalg.svd(columns, full_matrices=False)
     if singular.size and singular[-1] > max(accuracy * singular[0], 1e-100):
         return left, singular, right
@@ -182,38 +211,3 @@ def _truncated_svd(columns: Array, accuracy: float) -> tuple[Array, Array, Array
     left, singular, right = np.linalg.svd(singular[keep, None] * right[keep] * lengths, full_matrices=False)
     rank = int((singular > max(1e-20 * singular.max(initial=0.0), 1e-100)).sum())
     return basis[:, keep] @ left[:, :rank], singular[:rank], right[:rank]
-
-
-def _solve_qp(
-    triangle: Array, vector: Array, lower: Array, upper: Array, values: Array, normals: Array, equalities: int
-) -> tuple[Array, Array] | None:
-    """Minimize |vector + triangle d|² in z = triangle d, whose Hessian is the identity. None on failure."""
-    import daqp
-
-    size, inverse = lower.size, np.linalg.inv(triangle)
-    rows = np.vstack((inverse, normals @ inverse))
-    lengths = column_norms(rows.T)
-    lengths[lengths == 0] = 1.0
-    low = np.concatenate((lower, -values))
-    high = np.concatenate((upper, -values[:equalities], np.full(values.size - equalities, np.inf)))
-    unit = max(norm(vector), float(np.maximum(low / lengths, -high / lengths).max())) or 1.0
-    low, high = low / (lengths * unit), np.minimum(high / (lengths * unit), 1e30)
-    # Equalities are two-sided inequalities here, so that redundant ones do no harm.
-    for tolerance in (1e-14, 1e-10, 1e-7):
-        z, _, flag, info = daqp.solve(
-            np.eye(size),
-            vector / unit,
-            rows / lengths[:, None],
-            high + 0.1 * tolerance,
-            low - 0.1 * tolerance,
-            np.zeros(low.size, np.intc),
-            primal_tol=tolerance,
-            sing_tol=1e-14,
-        )
-        if flag > 0:
-            multipliers = -unit * info["lam"] / lengths
-            d = np.where(
-                multipliers[:size] > 0, lower, np.where(multipliers[:size] < 0, upper, inverse @ z * unit)
-            )
-            return d.clip(lower, upper), multipliers[size:]
-    return None

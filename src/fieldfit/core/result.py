@@ -151,4 +151,5 @@ def _estimate(entry: Mapping[str, Any]) -> Estimate:
     if known.get("interval") is not None:
         low, high = known["interval"]
         known["interval"] = (_number(low, -math.inf), _number(high, math.inf))
-    return Estimate(**known | {"value": float(entry["value"])})
+    known["value"] = float(entry["value"])
+    return Estimate(**known)

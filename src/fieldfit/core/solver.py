@@ -119,7 +119,7 @@ def triangularize(matrix: Array, vector: Array) -> tuple[Array, Array]:
         return matrix, vector
     both = np.empty((rows, columns + 1), order="F")
     both[:, :columns], both[:, columns] = matrix, vector
-    triangle = np.linalg.qr(both, mode="r")
+    triangle = np.asarray(np.linalg.qr(both, mode="r"))
     return triangle[:columns, :columns], triangle[:columns, columns]
 
 

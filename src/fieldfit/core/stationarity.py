@@ -61,6 +61,8 @@ def judge(problem: SolverProblem, point: Point, magnitudes: Array) -> Stationari
     gain = model.gain(step.d)
     gradient_error = problem.accuracy * point.cost**0.5 * float(column_norms(model.matrix) @ np.abs(step.d))
     tolerance = GAIN_TOLERANCE * point.cost + point.cost_noise + 2 * gradient_error
+    if step.multipliers.any():
+        tolerance += 2 * float(np.abs(step.multipliers) @ constraint_tolerances(problem, point))
     # Where the residuals vanish the gain is always the whole cost, so the length of the step must decide.
     arrived = bool((np.abs(step.d) * unit <= STEP_TOLERANCE * (magnitudes + 1e-3)).all())
     return Stationarity(feasible and (gain <= tolerance or arrived), feasible, gain, tolerance)

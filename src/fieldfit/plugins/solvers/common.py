@@ -28,7 +28,9 @@ def is_solved(problem: SolverProblem, point: Point, model: LinearModel, d: Array
     """Whether `d`, the model's step with no limit on its length, is too small to be worth an evaluation."""
     # Derivatives still find the way well below the noise in the cost, hence the small factor.
     negligible = max(tolerance**2 * point.cost, point.noise**2, 0.005 * point.cost_noise)
-    if norm(model.matrix @ d) ** 2 > negligible and norm(d) > 1e-13:
+    # A tiny step still gains in proportion to its length if it ends on a bound or a constraint.
+    worthwhile = norm(model.matrix @ d) ** 2 > negligible or model.gain(d) > negligible + point.cost_noise
+    if worthwhile and norm(d) > 1e-13:
         return False
     return point.violation <= 0.1 * problem.accuracy + 1e-14 and problem.is_feasible(point)
 

@@ -7,8 +7,8 @@ from fieldfit.core import Array, Failure, Point, Solution, SolverProblem, Stop
 from fieldfit.plugins.solvers import TrfOptions
 
 
-class _NoDerivatives(Exception):
-    """SciPy has no way to step back from a point that it has accepted."""
+class _End(Exception):
+    """Leaves SciPy's loop where it cannot go on. The arguments are a `Stop` and a message."""
 
 
 class ScipyTrf:
@@ -16,8 +16,6 @@ class ScipyTrf:
         self.options = options
 
     def solve(self, problem: SolverProblem) -> Solution:
-        if not (problem.start.residuals @ problem.start.jacobian).any():
-            return Solution(problem.start, Stop.CONVERGED)  # SciPy would divide by this gradient
         iterate: Point | None = None
 
         def residuals(x: Array) -> Array:
@@ -25,7 +23,7 @@ class ScipyTrf:
             point = problem.evaluate(x, iterate is None)
             if isinstance(point, Failure):
                 if iterate is None:
-                    raise _NoDerivatives(point)
+                    raise _End(Stop.FAILED, f"An evaluation failed: {point}")
                 return np.full(problem.start.residuals.size, np.nan)  # SciPy then shortens its step
             return point.residuals
 
@@ -33,10 +31,12 @@ class ScipyTrf:
             nonlocal iterate
             point = problem.evaluate(x, True)
             if isinstance(point, Failure):
-                raise _NoDerivatives(point)
+                raise _End(Stop.FAILED, f"An evaluation failed: {point}")
             if iterate is not None:
                 problem.accept(point)
             iterate = point
+            if not (point.residuals @ point.jacobian).any():
+                raise _End(Stop.CONVERGED, "")
             return point.jacobian
 
         try:
@@ -50,6 +50,6 @@ class ScipyTrf:
                 gtol=None,  # an absolute test, which would depend on the units of the data
                 max_nfev=100 * self.options.max_iterations,
             )
-        except _NoDerivatives as error:
-            return Solution(iterate or problem.start, Stop.FAILED, f"An evaluation failed: {error}")
+        except _End as end:
+            return Solution(iterate or problem.start, *end.args)
         return Solution(iterate or problem.start, Stop.CONVERGED)
