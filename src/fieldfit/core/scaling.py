@@ -33,7 +33,7 @@ class Scaling:
         self._any_logarithmic = bool(self.logarithmic.any())
         self._low = np.where(self.logarithmic, np.maximum(self._low, np.minimum(start, 1e-300)), self._low)
         jacobian, normals = _derivatives(first, len(free))
-        sizes = _typical_sizes(start, self._high - self._low, first.residuals, jacobian)
+        sizes = _typical_sizes(start, self._low, self._high, first.residuals, jacobian)
         self.typical = np.where(self.logarithmic, start, sizes)
         self.start, self.lower, self.upper = map(self.variables, (start, self._low, self._high))
 
@@ -99,12 +99,14 @@ def _derivatives(evaluation: Evaluation, size: int) -> tuple[Array, Array]:
     )
 
 
-def _typical_sizes(start: Array, widths: Array, residuals: Array, jacobian: Array) -> Array:
+def _typical_sizes(start: Array, low: Array, high: Array, residuals: Array, jacobian: Array) -> Array:
     """The size of the start; where that is zero or as good as zero, the change that would matter."""
     size, steepness = np.abs(start), column_norms(jacobian)
     effect = max(norm(residuals), float((steepness * size).max(initial=0.0)))
     telling = np.divide(effect, steepness, out=np.ones(size.size), where=(steepness > 0) & (effect > 0))
-    telling = np.minimum(np.where(np.isfinite(telling) & (telling > 0), telling, 1.0), widths)
+    telling = np.minimum(np.where(np.isfinite(telling) & (telling > 0), telling, 1.0), high - low)
     # A start without effect may also lie on a plateau, where the slope says nothing about the size.
     negligible = np.where(size < 1e-6 * telling, np.maximum(size, np.minimum(telling, 1.0)), size)
-    return np.where(size == 0, np.where(telling > 0, telling, 1.0), negligible)
+    # Finite bounds that admit zero are a second witness that the start is just small.
+    small = np.where((low <= 0) & np.isfinite(high - low), np.minimum(0.03 * telling, 1e3 * size), 0.0)
+    return np.where(size == 0, telling, np.maximum(negligible, small))

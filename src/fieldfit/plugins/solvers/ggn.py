@@ -62,10 +62,11 @@ class GeneralizedGaussNewton:
 
 @dataclass(frozen=True)
 class _LastStep:
-    """The step that led here, and the change in the Jacobian over it, in the present chart."""
+    """The step that led here, and the change in the Jacobians over it, in the present chart."""
 
     d: Array
     jacobian_change: Array
+    normals_change: Array
     multipliers: Array
 
 
@@ -141,7 +142,7 @@ class _Run:
     def _try(self, model: LinearModel, step: Step, predicted: float) -> tuple[Point | Failure, float]:
         """Evaluate the step, with a second attempt if a correction promises to save it."""
         chart, point = self.chart, self.chart.point
-        d = step.d if self.use_second else self._accelerated(model, step)
+        d = self._accelerated(model, step)
         trial = self.problem.evaluate(chart.position(d), True)
         if isinstance(trial, Failure):
             return trial, -np.inf
@@ -172,17 +173,18 @@ class _Run:
     def _accelerated(self, model: LinearModel, step: Step) -> Array:
         """The step, bent by the curvature along the last one if it runs much the same way."""
         d, last, point = step.d, self.last, self.chart.point
-        if not last or step.multipliers.any():
+        if not last or (self.use_second and not step.multipliers.any()):
             return d
         along = float(d @ last.d) / (float(last.d @ last.d) + 1e-300)
         if not 0.8 * norm(d) < abs(along) * norm(last.d) or abs(along) > 4:
             return d
         # With d = along * s + w and T the second derivative: T[d, d] ≈ along² T[s, s] + 2 along T[s, w].
-        remainder = last.jacobian_change @ (along * d - 0.5 * along**2 * last.d)
-        change = correction(model, step, remainder @ point.jacobian * self.chart.unit, 0 * point.constraints)
-        return (
-            (d + change).clip(model.lower, model.upper) if norm(change) < LARGEST_CORRECTION * norm(d) else d
-        )
+        half = along * d - 0.5 * along**2 * last.d
+        gradient = (last.jacobian_change @ half) @ point.jacobian * self.chart.unit
+        change = correction(model, step, 0 * d if self.use_second else gradient, last.normals_change @ half)
+        if not norm(change) < LARGEST_CORRECTION * norm(d):
+            return d
+        return (d + change).clip(model.lower, model.upper)
 
     def _move_to(self, trial: Point, step: Step) -> None:
         """Accept `trial`, and learn from the step whether S should be used, and what it is."""
@@ -199,14 +201,16 @@ class _Run:
         self.chart = new = Chart(self.problem, trial)
         slopes = new.slopes(point.x)
         self.last = last = _LastStep(
-            -new.step_to(point.x), trial.jacobian * new.unit - point.jacobian * slopes, multipliers
+            -new.step_to(point.x),
+            trial.jacobian * new.unit - point.jacobian * slopes,
+            trial.constraint_jacobian * new.unit - point.constraint_jacobian * slopes,
+            multipliers,
         )
-        normals_change = trial.constraint_jacobian * new.unit - point.constraint_jacobian * slopes
         rescale = slopes / old.unit
         self.second = secant_update(
             self.second * np.outer(rescale, rescale),
             last.d,
-            trial.residuals @ last.jacobian_change - multipliers @ normals_change,
+            trial.residuals @ last.jacobian_change - multipliers @ last.normals_change,
             lagrangian_gradient(trial, multipliers) * new.unit
             - lagrangian_gradient(point, multipliers) * slopes,
         )
