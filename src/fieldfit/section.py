@@ -63,6 +63,11 @@ class Section:
     def number(self, name: str, default: T, *, infinite: bool = False) -> float | T:
         return self._number(name, self.content[name], infinite) if name in self else default
 
+    def positive(self, name: str, default: T) -> float | T:
+        if name in self and self.number(name, 0.0) <= 0:
+            raise self.error(name, f"expected a number above 0, but found {shown(self.content[name])}.")
+        return self.number(name, default)
+
     def numbers(self, name: str) -> list[float]:
         return [self._number(name, value, False) for value in self.items(name)]
 

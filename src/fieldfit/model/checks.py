@@ -1,0 +1,92 @@
+"""What each kind of expression may hold, and whether the regions tile the domain."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+from fieldfit.model.model import Model, depends_on_position, local_parts
+from fieldfit.symbolic.calculus import is_affine
+from fieldfit.symbolic.expression import Expr, fold, outermost
+
+MAX_OPERATOR_NESTING = 12
+
+
+def check(model: Model) -> None:
+    _check_regions(model)
+    for key, e, role in _expressions(model):
+        if message := _fault(e, role):
+            raise model.error(key, message)
+
+
+def _expressions(model: Model) -> Iterator[tuple[str, Expr, str]]:
+    for unknown in (*model.fields.values(), *model.states.values()):
+        kind = "field" if unknown.name in model.fields else "state"
+        yield unknown.equation.key, unknown.equation.residual, f"{kind} equation"
+        yield f"{unknown.key}.initial", unknown.initial, f"{kind} initial"
+        for condition in unknown.boundary.values():
+            yield condition.key, condition.residual, "boundary equation"
+        for conditions in unknown.interface.values():
+            for condition in conditions:
+                yield condition.key, condition.residual, "interface equation"
+    for event in model.events:
+        for name, e in event.changes.items():
+            yield f"{event.key}.set.{name}", e, "field change" if name in model.fields else "state change"
+    for observable in model.observables.values():
+        yield observable.key, observable.value, "observable"
+    for constraint in model.constraints:
+        yield constraint.key, constraint.value, "state constraint"
+
+
+def _fault(e: Expr, role: str) -> str | None:
+    operators = ("dt", "d", "div", "at", "integral", "before", "after", "by_region")
+    nesting: int = fold(e, lambda x: None, lambda x, inner: max(inner, default=0) + (x.op in operators))
+    if nesting > MAX_OPERATOR_NESTING:
+        return (
+            f"operators such as dx() and at() nest over {MAX_OPERATOR_NESTING} deep. Add an unknown for one."
+        )
+    if role == "interface equation":
+        if any(part.op == "field" for part in local_parts(e, "field", "by_region", "before", "after")):
+            return "say which side each field is taken from, with before(...) or after(...)."
+        if any(side.args[0].has("before", "after") for side in outermost(e, "before", "after")):
+            return "before() and after() cannot be nested. Remove the inner one."
+        if any(part.has("before", "after") for part in outermost(e, "d", "div", "at", "integral")):
+            return "put before() and after() outermost, as in before(D*dx(u))."
+    elif e.has("before", "after"):
+        return "before() and after() belong in interface conditions. Elsewhere use at()."
+    if role.startswith("state") and depends_on_position(e):
+        return "this must be one number, but it depends on position. Use at(..., position) or integral(...)."
+    if role.endswith(("initial", "change")) and e.has("dt"):
+        return "dt() cannot be used here. Write out the rate instead."
+    if role.endswith("initial") and e.has("field", "state"):
+        return "an initial value cannot use unknowns. Put what they share under [definitions]."
+    if role.endswith("equation"):
+        if not e.has("field", "state"):
+            return "the equation holds no unknown. Use the name of a field or state in it."
+        if not is_affine(e, outermost(e, "dt")):
+            return "the equation is nonlinear in dt(). Solve for the rate, or make it an unknown: w = dt(u)."
+    return None
+
+
+def _check_regions(model: Model) -> None:
+    for region in model.regions:
+        for name, ends in region.ends.items():
+            low, high = map(model.at_start, ends)
+            if not (low < high and math.isfinite(high - low)):
+                raise model.error(
+                    f"{region.key}.{name}", f"the ends are {low:g} and {high:g}. Give low, high."
+                )
+            if model.radial_power(name) and low < 0:
+                raise model.error(f"{region.key}.{name}", "a radius cannot be negative. Begin at 0 or above.")
+    for first, second in pairwise(model.regions):
+        ((name, (start, end)),) = first.ends.items()
+        begin = second.ends[name][0]
+        gap = abs(model.at_start(begin) - model.at_start(end))
+        if gap > 1e-9 * (model.at_start(end) - model.at_start(start)):
+            raise model.error(
+                f"{second.key}.{name}",
+                f"it begins at {model.at_start(begin):g}, but {first.key} ends at {model.at_start(end):g}. "
+                "Regions must follow each other without gap or overlap, in file order.",
+            )
+        if model.is_known(begin) != model.is_known(end):
+            message = f"it must begin where {first.key} ends for all parameter values. Use one expression."
+            raise model.error(f"{second.key}.{name}", message)

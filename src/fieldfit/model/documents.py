@@ -1,0 +1,139 @@
+"""Problem files as nested tables: finding them, reading them, and laying one over another."""
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fieldfit.data import read_text
+from fieldfit.errors import InputError, suggest
+from fieldfit.section import Section, shown
+
+Document = dict[str, Any]
+
+FORMAT = 1
+BUILT_IN = Path(__file__).parent.parent / "problems"
+_NAMED = ("constants", "parameters", "definitions", "tables")
+
+
+def built_in_problems() -> dict[str, Path]:
+    files = {file.relative_to(BUILT_IN).with_suffix("").as_posix(): file for file in BUILT_IN.rglob("*.toml")}
+    return dict(sorted(files.items(), key=lambda item: ("/" in item[0], item[0])))
+
+
+def locate(name: str | PathLike[str], folder: Path = Path()) -> Path:
+    """The file with this path, or else the built-in problem of this name."""
+    try:
+        path = folder / name
+        if path.is_file():
+            return path
+        if (known := built_in_problems()).get(str(name)):
+            return known[str(name)]
+        if (path / "problem.toml").is_file():
+            return path / "problem.toml"
+        nearby = [str(Path(name).parent / file.name) for file in path.parent.glob("*.toml")]
+    except (OSError, ValueError) as error:
+        raise InputError(f"{shown(str(name))} cannot be opened ({error}). Check the path.") from None
+    hint = suggest(str(name), [*nearby, *known])
+    hint = hint if hint.startswith("Did") else "Check the path, or see `fieldfit list`."
+    raise InputError(f"there is no file or built-in problem {shown(str(name))}. {hint}")
+
+
+def read_document(file: Path, chain: tuple[Path, ...] = ()) -> Document:
+    try:
+        content = tomllib.loads(read_text(file))
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"this is not valid TOML: {error}. Text and equations need quotes.", "", file
+        ) from None
+    return resolved(content, file, (*chain, file.resolve()))
+
+
+def resolved(content: Mapping[str, Any], file: Path | None, chain: tuple[Path, ...] = ()) -> Document:
+    """The document with all that it extends merged in."""
+    root, document = Section(content, "", file), dict(content)
+    if root.integer("format", FORMAT) != FORMAT:
+        raise root.error(
+            "format", f"this version reads format {FORMAT} only. Upgrade fieldfit, or correct it."
+        )
+    if (name := root.text("extends", None)) is None:
+        return document
+    try:
+        parent_file = locate(name, file.parent if file else Path())
+    except InputError as error:
+        raise root.error("extends", error.message) from None
+    if parent_file.resolve() in chain or len(chain) > 50:
+        raise root.error("extends", f"{parent_file.name} extends this file in turn. Break the circle.")
+    parent = _anchored(read_document(parent_file, chain), parent_file.resolve().parent)
+    del document["extends"]
+    parent.pop("name", None)
+    if "experiments" in document and isinstance(parent.get("data"), Mapping):
+        parent["data"] = {
+            key: value for key, value in parent["data"].items() if key not in ("file", "values")
+        }
+    return overlaid(parent, document)
+
+
+def overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
+    """`base` with `changes` key by key. A name that moves to another section leaves its old one."""
+    base, changes = dict(base), dict(changes)
+    for home in _NAMED:
+        if not isinstance(changes.get(home), Mapping):
+            continue
+        for other in _NAMED:
+            if other == home or not isinstance(base.get(other), Mapping):
+                continue
+            if (home, other) == ("parameters", "constants"):
+                changes[home] = {
+                    name: {"start": base[other][name], **entry}
+                    if name in base[other] and isinstance(entry, Mapping)
+                    else entry
+                    for name, entry in changes[home].items()
+                }
+            base[other] = {name: value for name, value in base[other].items() if name not in changes[home]}
+    merged: Document = _merged(base, changes, ())
+    return merged
+
+
+def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
+    if len(path) == 2 and path[0] == "method":
+        return with_plugin(old, new)
+    if len(path) == 2 and path[0] == "parameters" and isinstance(old, Mapping) != isinstance(new, Mapping):
+        old, new = (entry if isinstance(entry, Mapping) else {"start": entry} for entry in (old, new))
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or path[-1:] == ("values",):
+        return new
+    if path[:1] == ("tables",) and "file" in old and "file" not in new and isinstance(new.get("x"), list):
+        old = {key: old[key] for key in old if key == "kind"}
+    if (path == ("data",) or (len(path) == 2 and path[0] == "experiments")) and (
+        "file" in new or "values" in new
+    ):
+        old = {key: value for key, value in old.items() if key not in ("file", "values")}
+    return {
+        **old,
+        **{key: _merged(old[key], new[key], (*path, key)) if key in old else new[key] for key in new},
+    }
+
+
+def with_plugin(old: Any, new: Any) -> Any:
+    """One choice of plugin over another. Another plugin keeps only the grid and the tolerances."""
+    old, new = ({"name": spec} if isinstance(spec, str) else spec for spec in (old, new))
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
+        return new
+    if new.get("name", old.get("name")) != old.get("name"):
+        old = {key: old[key] for key in ("points", "grading", "rtol", "atol") if key in old}
+    return {**old, **new}
+
+
+def _anchored(content: Any, folder: Path, path: tuple[str, ...] = ()) -> Any:
+    """The content with the paths of its files made independent of where it is used."""
+    if not isinstance(content, Mapping) or (path and path[0] not in ("data", "tables", "experiments")):
+        return content
+    return {
+        key: str(folder / value)
+        if key == "file" and path and isinstance(value, str) and path[-1] != "columns"
+        else _anchored(value, folder, (*path, key))
+        for key, value in content.items()
+    }

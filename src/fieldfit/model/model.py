@@ -1,0 +1,163 @@
+"""A checked model: what a discretizer is given. Definitions are written out in its expressions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from fieldfit.core.values import Array, Parameter
+from fieldfit.errors import InputError
+from fieldfit.symbolic.evaluate import evaluate
+from fieldfit.symbolic.expression import Expr, names, outermost, rewrite
+
+Grading = float | Sequence[float]
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`left = right`, written at `key` of the problem file."""
+
+    left: Expr
+    right: Expr
+    key: str
+
+    @property
+    def residual(self) -> Expr:
+        return self.left - self.right
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A field, or a state (which has no conditions)."""
+
+    name: str
+    key: str
+    equation: Equation
+    initial: Expr
+    boundary: Mapping[str, Equation] = field(default_factory=dict)
+    """By side, such as "x_min"."""
+    interface: Mapping[str, Sequence[Equation]] = field(default_factory=dict)
+    """By the region that begins there, defaults included."""
+
+    @property
+    def algebraic(self) -> bool:
+        return not self.equation.residual.has("dt")
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box with the ends of each coordinate. A domain that names no regions is one of them."""
+
+    name: str
+    ends: Mapping[str, tuple[Expr, Expr]]
+    points: int | None = None
+    grading: Grading | None = None
+
+    @property
+    def key(self) -> str:
+        return f"regions.{self.name}" if self.name else "domain"
+
+
+@dataclass(frozen=True)
+class Event:
+    time: Expr
+    changes: Mapping[str, Expr]
+    key: str
+
+
+@dataclass(frozen=True)
+class Observable:
+    """Something to compute at given times: a measured quantity, or one side of a constraint."""
+
+    value: Expr
+    key: str
+    average: bool = False
+    sigma: float | None = None
+    positions: Array | None = None
+    """Where a value that depends on position is wanted: a row of coordinates for each place."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`value = 0` or `value >= 0`: at each of `times`, or on the parameters alone if there are none."""
+
+    value: Expr
+    equality: bool
+    times: Sequence[float]
+    key: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    constants: Mapping[str, float]
+    parameters: Mapping[str, Parameter]
+    coordinates: Sequence[str]
+    geometry: str
+    t_start: float
+    regions: Sequence[Region]
+    fields: Mapping[str, Unknown]
+    states: Mapping[str, Unknown]
+    events: Sequence[Event]
+    observables: Mapping[str, Observable]
+    constraints: Sequence[Constraint]
+    file: Path | None
+    warnings: Sequence[str] = ()
+
+    @cached_property
+    def inputs(self) -> dict[str, float]:
+        """The constants, and the parameters at their start."""
+        return {**self.constants, **{name: p.start for name, p in self.parameters.items()}}
+
+    @cached_property
+    def free(self) -> list[str]:
+        """The parameters that derivatives are taken for."""
+        return [name for name, parameter in self.parameters.items() if not parameter.fixed]
+
+    def at_start(self, e: Expr) -> float:
+        """The value of an expression of constants and parameters."""
+        return float(evaluate(e, self.inputs))
+
+    def is_known(self, e: Expr) -> bool:
+        """Whether `e` keeps one value throughout a fit."""
+        return not varies(e) and set(self.free).isdisjoint(names(e, "input"))
+
+    def radial_power(self, coordinate: str) -> int:
+        """m in the volume element r^m dr."""
+        return ("slab", "cylinder", "sphere").index(self.geometry) if coordinate == "r" else 0
+
+    def on_axis(self, coordinate: str) -> bool:
+        """Whether this coordinate begins at the axis of a cylinder or the centre of a sphere."""
+        low = self.regions[0].ends[coordinate][0]
+        return self.radial_power(coordinate) > 0 and self.is_known(low) and self.at_start(low) == 0
+
+    def error(self, key: str, message: str) -> InputError:
+        return InputError(message, key, self.file)
+
+
+SPATIAL = ("field", "coordinate", "by_region", "d", "div")
+NONLOCAL = ("at", "integral")
+
+
+def varies(e: Expr) -> bool:
+    """Whether `e` is more than an expression of constants and parameters."""
+    return e.has("time", "span", "state", *SPATIAL, *NONLOCAL)
+
+
+def local_parts(e: Expr, *ops: str) -> list[Expr]:
+    """The outermost subexpressions of these kinds that are not inside `at` or `integral`."""
+    return [part for part in outermost(e, *ops, *NONLOCAL) if part.op in ops]
+
+
+def depends_on_position(e: Expr) -> bool:
+    return bool(local_parts(e, *SPATIAL))
+
+
+def in_region(e: Expr, index: int) -> Expr:
+    """`e` with the choice of each table by region made."""
+
+    def choose(part: Expr) -> Expr | None:
+        if part.op == "by_region":
+            return in_region(part.args[index], index)
+        return part if part.op in NONLOCAL or not part.has("by_region") else None
+
+    return rewrite(e, choose)

@@ -1,0 +1,200 @@
+"""A whole problem: its experiments, each a model with data, and the choice of methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fieldfit.core.values import Parameter
+from fieldfit.data import DATA_KEYS, Measurements, read_measurements
+from fieldfit.errors import InputError, suggest
+from fieldfit.model.documents import Document, locate, overlaid, read_document, resolved
+from fieldfit.model.model import Model, depends_on_position
+from fieldfit.model.reader import read_model
+from fieldfit.section import Section
+
+_SECTIONS = (
+    "format",
+    "name",
+    "description",
+    "constants",
+    "parameters",
+    "domain",
+    "regions",
+    "definitions",
+    "tables",
+    "fields",
+    "states",
+    "events",
+    "constraints",
+    "observables",
+    "data",
+    "experiments",
+    "method",
+)
+_DATA = (*DATA_KEYS, "values", "scale", "sigma_known", "loss")
+_OWN = ("constants", "tables", "parameters")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One run of the model, and what was measured in it. A problem without [experiments] has one, unnamed."""
+
+    name: str
+    model: Model
+    data: Section
+    parameter_names: Mapping[str, str]
+    """What each parameter of the model is called in the problem."""
+
+    @cached_property
+    def measurements(self) -> Measurements | None:
+        if "file" not in self.data and "values" not in self.data:
+            return None
+        model = self.model
+        needs = {
+            n: model.coordinates if depends_on_position(o.value) else () for n, o in model.observables.items()
+        }
+        return read_measurements(
+            self.data, needs, self.data.content.get("values"), coordinates=model.coordinates
+        )
+
+    def qualified(self, name: str) -> str:
+        return f"{self.name}.{name}" if self.name else name
+
+
+class Problem:
+    """A checked problem. Its arguments are the keys of a problem file; `data` may be the data themselves."""
+
+    def __init__(self, **keys: Any) -> None:
+        if "data" in keys:
+            keys["data"] = _data_section(keys["data"])
+        self._read(resolved(keys, None), None)
+
+    @classmethod
+    def _of(cls, document: Document, file: Path | None) -> Problem:
+        problem = cls.__new__(cls)
+        problem._read(document, file)
+        return problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem._of, (self._document, self.file)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r} with parameters {', '.join(self.parameters)}>"
+
+    def _read(self, document: Document, file: Path | None) -> None:
+        self._document, self.file = document, file
+        self._root = root = Section(document, "", file)
+        root.allow([*_SECTIONS, "extends"])
+        root.section("method").allow(["discretizer", "integrator", "sensitivity", "solver"])
+        data, experiments = root.section("data"), root.section("experiments")
+        data.allow(_DATA)
+        self.name = root.text("name", file.stem if file else "problem")
+        self.description = root.text("description", "")
+        self._experiments = [self._experiment(experiments.section(name), name) for name in experiments]
+        if not experiments or "file" in data or "values" in data:
+            model = read_model(root)
+            self._experiments.insert(
+                0, Experiment("", model, data, {name: name for name in model.parameters})
+            )
+        found = {
+            name: replace(experiment.model.parameters[own], name=name)
+            for experiment in self._experiments
+            for own, name in experiment.parameter_names.items()
+        }
+        shared = {name: found[name] for name in root.section("parameters") if name in found}
+        self.parameters: dict[str, Parameter] = shared | found
+        """The shared parameters, then each experiment's own as `EXPERIMENT.name`."""
+
+    def _experiment(self, section: Section, name: str) -> Experiment:
+        section.allow([*_DATA, *_OWN])
+        own = {key: section.section(key).content for key in _OWN if key in section}
+        try:
+            model = read_model(Section(overlaid(self._document, own), "", self.file))
+        except InputError as error:
+            home, entry, *_ = (*error.key.split("."), "")
+            if entry in own.get(home, ()):
+                raise section.error(error.key, error.message) from None
+            raise
+        defaults = {
+            k: v for k, v in self._root.section("data").content.items() if k not in ("file", "values")
+        }
+        data = Section(
+            defaults | {k: v for k, v in section.content.items() if k in _DATA}, section.path, self.file
+        )
+        names = {p: f"{name}.{p}" if p in own.get("parameters", ()) else p for p in model.parameters}
+        return Experiment(name, model, data, names)
+
+    def changed(self, **keys: Any) -> Problem:
+        """This problem with some keys overridden, as a file that `extends` it would."""
+        if "data" in keys:
+            keys["data"] = _data_section(keys["data"])
+            if "experiments" in self._document and {"file", "values"} & keys["data"].keys():
+                remedy = "Change each one's `file` in the problem instead."
+                raise InputError(
+                    f"these data belong to none of the experiments. {remedy}", "experiments", self.file
+                )
+        return Problem._of(overlaid(self._document, keys), self.file)
+
+    def with_values(self, values: Mapping[str, float], *, bounded: bool = True) -> Problem:
+        """This problem with other constants or starts. Unless `bounded`, the parameters lose their bounds."""
+        document = self._document
+        for name, value in values.items():
+            for experiment, home, own in self._homes(name):
+                entry: Any = value
+                if home == "parameters":
+                    entry = {"start": value} | ({} if bounded else _UNBOUNDED)
+                change = {home: {own: entry}}
+                if experiment:
+                    merged = overlaid(document["experiments"][experiment], change)
+                    document = {**document, "experiments": {**document["experiments"], experiment: merged}}
+                else:
+                    document = overlaid(document, change)
+        return Problem._of(document, self.file) if values else self
+
+    def _homes(self, name: str) -> list[tuple[str, str, str]]:
+        """Where a name is set: the experiment or "", the section, and the name there."""
+        sections = {"": self._root} | {
+            e: self._root.section("experiments").section(e) for e in self._root.section("experiments")
+        }
+        homes = [
+            (e, home, own)
+            for e, section in sections.items()
+            for home in ("constants", "parameters")
+            for own in section.section(home)
+        ]
+        known = {f"{e}.{own}" if e else own: [(e, home, own)] for e, home, own in homes}
+        known |= {
+            f"{e}.{own}": [(e, home, own)]
+            for e in sections
+            for top, home, own in homes
+            if e and not top and home == "constants" and f"{e}.{own}" not in known
+        }
+        if found := known.get(name) or [home for home in homes if home[2] == name]:
+            return found
+        raise InputError(
+            f"there is no constant or parameter '{name}' to set. {suggest(name, known)}", "", self.file
+        )
+
+
+_UNBOUNDED = {"min": -float("inf"), "max": float("inf"), "transform": "none"}
+
+
+def _data_section(data: Any) -> Document:
+    if isinstance(data, str | PathLike):
+        return {"file": str(Path(data).absolute())}
+    if isinstance(data, Mapping) and not any(
+        key not in _DATA and hasattr(v, "__len__") and not isinstance(v, str) for key, v in data.items()
+    ):
+        return dict(data)
+    return {"values": data}
+
+
+def load(problem: str | PathLike[str]) -> Problem:
+    """Read a problem file, or a built-in problem by its name."""
+    file = locate(problem)
+    return Problem._of(read_document(file), file)

@@ -1,0 +1,211 @@
+"""From the tables of a problem file to a `Model`."""
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from fieldfit.model.checks import check
+from fieldfit.model.conditions import with_conditions_checked
+from fieldfit.model.model import Constraint, Event, Grading, Model, Observable, Region, Unknown, varies
+from fieldfit.model.parameters import read_parameter
+from fieldfit.model.scope import Scope
+from fieldfit.model.tables import read_table
+from fieldfit.section import Section
+from fieldfit.symbolic.evaluate import evaluate
+from fieldfit.symbolic.expression import ZERO, Expr, names, node
+from fieldfit.symbolic.parser import mentioned
+
+
+def read_model(root: Section) -> Model:
+    domain, regions = root.section("domain"), root.section("regions")
+    coordinates = _coordinates(domain, regions)
+    scope = Scope(coordinates, list(regions))
+    for name in coordinates:
+        scope.declare(domain, name, node("coordinate", value=name))
+    for key, op in (("parameters", "input"), ("fields", "field"), ("states", "state")):
+        for name in root.section(key):
+            scope.declare(root.section(key), name, node(op, value=name))
+    parameters = {
+        name: read_parameter(root.section("parameters"), name) for name in root.section("parameters")
+    }
+    warnings: list[str] = []
+    constants = _define_names(root, scope, warnings)
+    if root.section("fields") and not coordinates:
+        raise root.error("fields", "fields need a coordinate, as in [domain] x = [0, 1]. Else use [states].")
+    geometry = domain.choice("geometry", ["slab", "cylinder", "sphere"])
+    if geometry != "slab" and "r" not in coordinates:
+        raise domain.error("geometry", f"a {geometry} needs a radial coordinate. Name it r.")
+    t_start = scope.fixed_expression(domain, "t_start") if "t_start" in domain else ZERO
+    if not constants.keys() >= set(names(t_start, "input")):
+        raise domain.error("t_start", "the start cannot be a parameter. Fit the time of a switch instead.")
+    model = Model(
+        constants=constants,
+        parameters=parameters,
+        coordinates=coordinates,
+        geometry=geometry,
+        t_start=float(evaluate(t_start, constants)),
+        regions=_regions(domain, regions, scope),
+        fields={name: _unknown(root.section("fields"), name, scope) for name in root.section("fields")},
+        states={name: _unknown(root.section("states"), name, scope) for name in root.section("states")},
+        events=[_event(root, index, scope) for index in range(len(root.items("events")))],
+        observables={
+            name: _observable(root.section("observables"), name, scope)
+            for name in root.section("observables")
+        },
+        constraints=[
+            _constraint(root.section("constraints"), name, scope) for name in root.section("constraints")
+        ],
+        file=root.file,
+        warnings=warnings,
+    )
+    if not model.observables:
+        raise root.error("observables", 'name at least one, as in [observables] y = "at(u, 0.5)".')
+    check(model)
+    for name in coordinates if regions else ():
+        _check_cover(domain, name, scope, model)
+    return with_conditions_checked(model)
+
+
+def _coordinates(domain: Section, regions: Section) -> list[str]:
+    coordinates = [name for name, value in domain.content.items() if isinstance(value, list | tuple)]
+    for name in domain:
+        if name not in coordinates and len(name) < 3:
+            raise domain.error(name, f"give the two ends of this coordinate, as in {name} = [0, 1].")
+    domain.allow([*coordinates, "geometry", "t_start"])
+    if regions and not coordinates:
+        first = regions.section(next(iter(regions)))
+        coordinates = [name for name in first if name not in ("points", "grading")][:1]
+    if regions and len(coordinates) != 1:
+        raise regions.error("", "regions need exactly one coordinate, as in [domain] x = [0, 1].")
+    if len(coordinates) > 3:
+        raise domain.error(coordinates[3], "a domain has at most three coordinates. Remove one.")
+    return coordinates
+
+
+def _define_names(root: Section, scope: Scope, warnings: list[str]) -> dict[str, float]:
+    """Read constants, definitions and tables, each after those it uses. Returns the plain constants."""
+    constants, homes, uses = {}, {}, {}
+    for key in ("constants", "definitions", "tables"):
+        section = root.section(key)
+        for name, content in section.content.items():
+            scope.declare(section, name)
+            if key == "constants" and not isinstance(content, str):
+                constants[name] = section.number(name, 0.0)
+                scope.define(name, node("input", value=name))
+                continue
+            if key == "tables":
+                content = (
+                    section.section(name).content.get("y") if "file" not in section.section(name) else ()
+                )
+            texts = content.values() if isinstance(content, Mapping) else content
+            texts = texts if isinstance(content, Mapping | list | tuple) else [content]
+            homes[name] = key
+            uses[name] = {word for text in texts if isinstance(text, str) for word in mentioned(text)}
+    try:
+        order = list(TopologicalSorter({n: sorted(uses[n] & uses.keys()) for n in uses}).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        message = f"the definition is circular: {' -> '.join(cycle[:20])}. Write one of these out."
+        raise root.section(homes[cycle[0]]).error(cycle[0], message) from None
+    for name in order:
+        section = root.section(homes[name])
+        if homes[name] == "tables":
+            scope.define_table(name, read_table(section.section(name), scope, warnings))
+        elif homes[name] == "constants":
+            scope.define(name, scope.fixed_expression(section, name))
+        else:
+            scope.define(name, scope.regional_expression(section, name))
+    return constants
+
+
+def _ends(section: Section, name: str, scope: Scope) -> tuple[Expr, Expr]:
+    section.require(name, "[0, 1]")
+    if len(section.items(name)) != 2:
+        raise section.error(name, f"give exactly two ends, as in {name} = [0, 1].")
+    low, high = (scope.fixed_expression(section, name, end) for end in section.items(name))
+    return low, high
+
+
+def _regions(domain: Section, regions: Section, scope: Scope) -> list[Region]:
+    if not regions:
+        ends = {name: _ends(domain, name, scope) for name in scope.coordinates}
+        return [Region("", ends)] if ends else []
+    found = []
+    for name in regions:
+        region = regions.section(name)
+        region.allow([*scope.coordinates, "points", "grading"])
+        grading: Grading | None = None
+        if "grading" in region:
+            is_list = isinstance(region.content["grading"], list | tuple)
+            grading = region.numbers("grading") if is_list else region.number("grading", 1.0)
+        ends = {x: _ends(region, x, scope) for x in scope.coordinates}
+        found.append(Region(name, ends, region.integer("points", None), grading))
+    return found
+
+
+def _check_cover(domain: Section, name: str, scope: Scope, model: Model) -> None:
+    if name in domain:
+        stated = [model.at_start(end) for end in _ends(domain, name, scope)]
+        covered = [model.at_start(model.regions[i].ends[name][i]) for i in (0, -1)]
+        if max(abs(a - b) for a, b in zip(stated, covered, strict=True)) > 1e-9 * (covered[1] - covered[0]):
+            raise domain.error(name, f"the regions cover {covered}, not {stated}. Make the ends agree.")
+
+
+def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
+    section = parent.section(name)
+    section.allow(["equation", "initial", *(["boundary", "interface"] if parent.path == "fields" else [])])
+    section.require("equation", f'"dt({name}) = ..."')
+    equation = scope.regional_equation(section, "equation")
+    if equation.residual.has("dt"):
+        section.require("initial", "0")
+    boundary, interface = section.section("boundary"), section.section("interface")
+    boundary.allow(f"{x}_{side}" for x in scope.coordinates for side in ("min", "max"))
+    interface.allow(scope.regions[1:])
+    return Unknown(
+        name,
+        section.path,
+        equation,
+        scope.regional_expression(section, "initial") if "initial" in section else ZERO,
+        {side: scope.equation(boundary, side, text) for side, text in boundary.content.items()},
+        {
+            region: [
+                scope.equation(interface, region, text)
+                for text in ([texts] if isinstance(texts, str) else interface.items(region))
+            ]
+            for region, texts in interface.content.items()
+        },
+    )
+
+
+def _event(root: Section, index: int, scope: Scope) -> Event:
+    key = f"events[{index + 1}]"
+    event = Section({key: root.items("events")[index]}, "", root.file).section(key)
+    event.allow(["time", "set"])
+    event.require("time", "1.0")
+    event.require("set", '{ v = "v + dose" }')
+    changes = event.section("set")
+    changes.allow([*root.section("fields"), *root.section("states")])
+    time = scope.fixed_expression(event, "time")
+    return Event(time, {name: scope.regional_expression(changes, name) for name in changes}, key)
+
+
+def _observable(observables: Section, name: str, scope: Scope) -> Observable:
+    if not isinstance(observables.content[name], Mapping):
+        return Observable(scope.expression(observables, name), observables.key(name))
+    entry = observables.section(name)
+    entry.allow(["value", "average", "sigma"])
+    value = scope.expression(entry, "value")
+    return Observable(value, entry.path, entry.flag("average", False), entry.positive("sigma", None))
+
+
+def _constraint(constraints: Section, name: str, scope: Scope) -> Constraint:
+    text, times = constraints.content[name], []
+    if isinstance(text, Mapping):
+        entry = constraints.section(name)
+        entry.allow(["require", "times"])
+        text, times = entry.require("require", '"a <= b"'), entry.numbers("times")
+    left, sign, right = scope.relation(constraints, name, text, "<=", ">=", "=", "==", "<", ">")
+    value = right - left if "<" in sign else left - right
+    if varies(value) and not times:
+        example = '{ require = "...", times = [1, 2] }'
+        raise constraints.error(name, f"a constraint on the solution needs its times, as in {example}.")
+    return Constraint(value, sign in ("=", "=="), times, constraints.key(name))

@@ -1,0 +1,1 @@
+"""One expression graph, for the user's equations and for their discretized form alike."""

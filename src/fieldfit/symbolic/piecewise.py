@@ -1,0 +1,57 @@
+"""Tables as piecewise polynomials, which keep their end values outside their range."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fieldfit.core.values import Array
+from fieldfit.symbolic.expression import ZERO, Expr, node
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """Piece i holds from `knots[i - 1]` on. Row i of `coefficients` is a cubic in the distance from there."""
+
+    knots: Array
+    coefficients: Array
+    corners: Array
+    """The knots that an integrator must not step across unawares."""
+
+    @classmethod
+    def through(cls, x: Array, y: Array, kind: str) -> Piecewise:
+        coefficients = np.zeros((len(x) + 1, 4))
+        coefficients[:, 0] = np.r_[y[0], y]
+        if kind == "step":
+            return cls(x, coefficients, x[np.diff(coefficients[:, 0]) != 0])
+        slopes = np.r_[0, np.diff(y) / np.diff(x), 0]
+        if kind == "linear" or len(x) < 3:
+            coefficients[:, 1] = slopes
+            return cls(x, coefficients, x[~np.isclose(slopes[1:], slopes[:-1], rtol=1e-9, atol=0)])
+        from scipy.interpolate import PchipInterpolator
+
+        coefficients[1:-1] = PchipInterpolator(x, y).c[::-1].T
+        # A smooth pulse between two flat stretches could be missed as well.
+        return cls(x, coefficients, x[(slopes[1:] == 0) != (slopes[:-1] == 0)])
+
+    @cached_property
+    def origins(self) -> Array:
+        return np.concatenate([self.knots[:1], self.knots])
+
+    @cached_property
+    def derivative(self) -> Piecewise:
+        coefficients = np.zeros_like(self.coefficients)
+        coefficients[:, :3] = self.coefficients[:, 1:] * [1, 2, 3]
+        return Piecewise(self.knots, coefficients, self.corners)
+
+    def of(self, x: Expr, selector: Expr | None = None) -> Expr:
+        """The table at `x`, on the piece that `selector` lies in."""
+        return node("table", x, selector or x, value=self) if self.coefficients.any() else ZERO
+
+    def __call__(self, x: Any, selector: Any) -> Any:
+        piece = np.searchsorted(self.knots, selector, side="right")
+        c, distance = self.coefficients[piece].T, x - self.origins[piece]
+        return c[0] + distance * (c[1] + distance * (c[2] + distance * c[3]))
