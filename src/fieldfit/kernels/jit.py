@@ -1,0 +1,91 @@
+"""Numba, as every compiled routine here uses it: cached on disk, free of the GIL, and linked by address.
+
+A routine that is called by its address is compiled once, whatever the model, and a cached caller
+never holds an outdated copy of it.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"cache": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INNER = _OPTIONS | {"cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def jit(function: F) -> F:
+    """Compile a function on its first call. Write plain loops: array expressions compile slowly."""
+    return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """Compile a function that only compiled code calls, which saves building its Python wrapper."""
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def reduction(function: F) -> F:
+    """As `inner`, but sums may be reordered so that they vectorize."""
+    return cast(F, numba.njit(**_INNER | {"fastmath": {"contract", "reassoc"}})(function))
+
+
+def routine(function: Callable[[int, float, int, int, int], int]) -> Any:
+    """Compile `function(machine, number, a, b, c) -> status` now. The result has an `address`."""
+    signature = types.int64(types.int64, types.float64, types.int64, types.int64, types.int64)
+    return numba.cfunc(signature, **_OPTIONS)(function)
+
+
+def _pointer_to(element: Any) -> Callable[[int], Any]:
+    def typed(context: Any, address: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(element)(types.int64), build
+
+    return cast(Callable[[int], Any], intrinsic(typed))
+
+
+word = cast(Callable[[int], int], np.int64)
+"""Wrap a literal integer argument in this, or its callee is compiled once more for that very number."""
+
+# Memory at an address, indexed without checks or reference counts.
+doubles = _pointer_to(types.float64)
+complexes = _pointer_to(types.complex128)
+integers = _pointer_to(types.int64)
+
+
+def _invoke(context: Any, address: Any, machine: Any, number: Any, a: Any, b: Any, c: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [arg.type for arg in args[1:]])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    whole = types.int64
+    return whole(whole, whole, types.float64, whole, whole, whole), build
+
+
+invoke = cast(Callable[[int, int, float, int, int, int], int], intrinsic(_invoke))
+"""Call the routine or kernel at an address."""
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when a routine is not in the cache."""
+
+    given = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.given and happening.data["dispatcher"].py_func.__module__.startswith("fieldfit."):
+            self.given = True
+            print("fieldfit is compiling its numerical routines. Later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

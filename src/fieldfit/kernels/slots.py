@@ -1,0 +1,43 @@
+"""The layout of a machine: an array of 64-bit sizes, addresses and counters that describes one system.
+
+Cached routines have these numbers compiled in, so new slots go at the end and none is ever moved.
+"""
+
+SIZE = 0
+BANDWIDTH = 1  # the larger half-width of the band
+CONTROLLED = 2  # address of a weight, 1 or 0, for each unknown's share in an error norm
+
+# The addresses of routines. `fieldfit.core.compiled` says what each does.
+RESIDUAL = 3
+LINEARIZE = 4
+FACTOR = 5
+SOLVE = 6
+ADD_JACOBIAN_TIMES = 7
+ADD_MASS_TIMES = 8
+ADD_FORCING = 9
+ADD_TIME_DERIVATIVE = 10
+
+RESIDUAL_COUNT = 11
+LINEARIZATION_COUNT = 12
+FACTORIZATION_COUNT = 13
+
+# What the routines of a discretized system work on.
+ORIGIN = 14  # address of the model time at which the integrator's clock reads 0
+CLOCK = 15  # where the work arrays hold the time
+VALUE_WORK = 16
+VALUE_CODE = 17
+DERIVATIVE_WORK = 18
+DERIVATIVE_CODE = 19
+RESULT_SLOTS = 20
+JACOBIAN = 21  # these three are addresses of entry lists
+MASS = 22
+TIME_DERIVATIVE = 23
+FORCING = 24
+FACTORS = 25  # address of the description of the bordered band matrix
+
+# Filled only for an integrator that asks for complex factors.
+FACTOR_COMPLEX = 26
+SOLVE_COMPLEX = 27
+COMPLEX_FACTORS = 28
+
+COUNT = 48
