@@ -8,13 +8,30 @@ from fieldfit.errors import ComputationError, FieldfitError, InputError
 if TYPE_CHECKING:
     from fieldfit.core.least_squares import least_squares
     from fieldfit.core.result import Result
+    from fieldfit.fitting.fit import fit
+    from fieldfit.fitting.simulate import Simulated, simulate
+    from fieldfit.model.problem import Problem, load
 
-__all__ = ["ComputationError", "FieldfitError", "InputError", "Result", "least_squares"]
+__all__ = [
+    "ComputationError",
+    "FieldfitError",
+    "InputError",
+    "Problem",
+    "Result",
+    "Simulated",
+    "fit",
+    "least_squares",
+    "load",
+    "simulate",
+]
 
 __getattr__ = lazy_exports(
     __name__,
     {
         "fieldfit.core.least_squares": ["least_squares"],
         "fieldfit.core.result": ["Result"],
+        "fieldfit.fitting.fit": ["fit"],
+        "fieldfit.fitting.simulate": ["Simulated", "simulate"],
+        "fieldfit.model.problem": ["Problem", "load"],
     },
 )

@@ -29,6 +29,8 @@ class Capability(StrEnum):
     """Integrator: works on F(t, y, y') = 0 itself. Without this it is given the view y' = f(t, y)."""
     INTERNAL_SENSITIVITIES = "internal-sensitivities"
     """Integrator: differentiates its own steps when the task carries sensitivities."""
+    THREADS = "threads"
+    """Integrator: may run in several threads at once, and gains by it."""
     CONSTRAINTS = "constraints"
     """Solver: takes nonlinear equality and inequality constraints as well as bounds."""
 

@@ -48,6 +48,13 @@ class Registry:
     def of_kind(self, kind: Kind) -> list[Entry]:
         return [entry for entry in self.entries if entry.kind is kind]
 
+    def clashes(self) -> list[str]:
+        """A message for each name that several plugins of one kind have."""
+        groups: dict[tuple[Kind, str], list[Entry]] = {}
+        for entry in self.entries:
+            groups.setdefault((entry.kind, entry.plugin.name), []).append(entry)
+        return [_clash(group) for group in groups.values() if len(group) > 1]
+
     def find(self, kind: Kind, name: str) -> Entry:
         """The one usable plugin of this kind and name."""
         key = f"method.{kind}"
@@ -57,8 +64,7 @@ class Registry:
             message = " ".join([f"there is no {kind} '{name}'.", suggest(name, names), *self.faults])
             raise InputError(message, key)
         if len(found) > 1:
-            providers = " and ".join(entry.provider for entry in found)
-            raise InputError(f"the {kind} '{name}' is provided by both {providers}. Uninstall one.", key)
+            raise InputError(_clash(found), key)
         plugin = found[0].plugin
         if not plugin.available:
             remedy = f"Install it with: {plugin.install}" if plugin.install else "Install it."
@@ -75,6 +81,11 @@ class Registry:
     def _report(self, provider: str, point: EntryPoint, error: BaseException) -> None:
         cause = f"{type(error).__name__}: {error}"
         self.faults.append(f"The plugin {point.value} of {provider} failed to load ({cause}).")
+
+
+def _clash(entries: list[Entry]) -> str:
+    providers = " and ".join(entry.provider for entry in entries)
+    return f"the {entries[0].kind} '{entries[0].plugin.name}' is provided by both {providers}. Uninstall one."
 
 
 @cache

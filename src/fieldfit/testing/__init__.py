@@ -4,10 +4,25 @@ class TestMine(SolverSuite):
     plugin = "mine"
 """
 
+from typing import TYPE_CHECKING
+
 import pytest
 
-pytest.register_assert_rewrite("fieldfit.testing.solvers")
+from fieldfit._lazy import lazy_exports
 
-from fieldfit.testing.solvers import SolverSuite  # noqa: E402
+if TYPE_CHECKING:
+    from fieldfit.testing.discretizers import DiscretizerSuite
+    from fieldfit.testing.integrators import IntegratorSuite
+    from fieldfit.testing.sensitivities import SensitivitySuite
+    from fieldfit.testing.solvers import SolverSuite
 
-__all__ = ["SolverSuite"]
+__all__ = ["DiscretizerSuite", "IntegratorSuite", "SensitivitySuite", "SolverSuite"]
+
+_SUITES = {
+    "fieldfit.testing.discretizers": ["DiscretizerSuite"],
+    "fieldfit.testing.integrators": ["IntegratorSuite"],
+    "fieldfit.testing.sensitivities": ["SensitivitySuite"],
+    "fieldfit.testing.solvers": ["SolverSuite"],
+}
+pytest.register_assert_rewrite(*_SUITES)
+__getattr__ = lazy_exports(__name__, _SUITES)

@@ -1,1 +1,46 @@
-"""Integrators."""
+"""The built-in compiled integrators and their options."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fieldfit.registry import Capability, Plugin, hookimpl
+
+_COMPILED = frozenset({Capability.INTERNAL_SENSITIVITIES, Capability.THREADS})
+_IMPLICIT = _COMPILED | {Capability.STIFF, Capability.MASS_MATRIX}
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    rtol: float = 1e-6
+    atol: float = 1e-9
+    max_steps: int = 50_000
+    """Attempted steps between two break points, after which the integration has failed."""
+
+    def __post_init__(self) -> None:
+        if not 1e-14 <= self.rtol < 1:
+            raise ValueError(f"rtol = {self.rtol:g} cannot be met. Choose it between 1e-14 and 1.")
+        if not 0 < self.atol < float("inf"):
+            raise ValueError(f"atol = {self.atol:g} is not positive. Give the size of a negligible value.")
+        if not 0 < self.max_steps < 2**62:
+            raise ValueError("max_steps must be at least 1.")
+
+
+@dataclass(frozen=True)
+class BdfOptions(Tolerances):
+    max_order: int = 5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 <= self.max_order <= 5:
+            raise ValueError("max_order must be between 1 and 5.")
+
+
+@hookimpl
+def fieldfit_integrators() -> Iterator[Plugin]:
+    yield Plugin(
+        name="bdf",
+        summary="Backward differentiation formulas of variable order (1 to 5) and step",
+        factory=f"{__name__}.bdf:Bdf",
+        options=BdfOptions,
+        capabilities=_IMPLICIT,
+    )

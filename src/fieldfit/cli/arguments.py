@@ -1,0 +1,80 @@
+"""The arguments that several commands have, and the problem that they describe."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fieldfit.model.problem import Problem
+
+_KINDS = ("discretizer", "integrator", "sensitivity", "solver")
+
+
+def add_command(
+    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int]
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    parser.add_argument("--json", action="store_true", help="print one JSON document instead of a table")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_problem(parser: argparse.ArgumentParser, count: str | None = None) -> None:
+    """PROBLEM, and all that overrides its content."""
+    parser.add_argument(
+        "problem", metavar="PROBLEM", nargs=count, help="a file, or a name from `fieldfit list`"
+    )
+    group = parser.add_argument_group("overriding the problem")
+    for kind in _KINDS:
+        group.add_argument(f"--{kind}", metavar="NAME", help="a name from `fieldfit plugins`")
+    group.add_argument("--points", type=_points, metavar="N", help="grid points per region; 31x16 in 2-D")
+    group.add_argument("--rtol", type=number, help="relative tolerance of the integrator")
+    group.add_argument("--atol", type=number, help="absolute tolerance of the integrator")
+    group.add_argument("--data", metavar="FILE", help="other measurements")
+    group.add_argument(
+        "--set",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a constant or a start",
+    )
+
+
+def problem_from(options: argparse.Namespace, name: str | None = None, *, bounded: bool = True) -> Problem:
+    from fieldfit.fitting.fit import prepared
+
+    choices: Any = {key: getattr(options, key) for key in (*_KINDS, "points", "rtol", "atol")}
+    return prepared(name or options.problem, options.data, choices).with_values(
+        dict(options.set), bounded=bounded
+    )
+
+
+def number(text: str) -> float:
+    try:
+        if math.isfinite(float(text)):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a finite number. Write one such as 0.5 or 1e-6.")
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
+def _points(text: str) -> int | list[int]:
+    parts = text.lower().split("x")
+    if not all(part.isdecimal() for part in parts):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of points. Write 101, or 31x16 in 2-D.")
+    return int(text) if len(parts) == 1 else [int(part) for part in parts]
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"{text!r} has no '='. Write NAME=VALUE, as in D=0.5.")
+    return name.strip(), number(value)

@@ -1,0 +1,1 @@
+"""One module for each command. `register` adds its arguments; what computes is imported only when it runs."""

@@ -1,0 +1,32 @@
+"""`fieldfit check`."""
+
+import argparse
+from typing import Any
+
+from fieldfit.cli.arguments import add_command, add_problem, problem_from
+from fieldfit.cli.display import print_json, say, warn
+
+
+def register(commands: Any) -> None:
+    add_problem(
+        add_command(commands, "check", "read a problem and try it at its start, without fitting", run)
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    from fieldfit.fitting.check import check
+
+    found = check(problem_from(options))
+    if options.json:
+        print_json(found)
+    else:
+        say(f"{found['name']} is in order.")
+        say(f"parameters    {', '.join(found['parameters']) or 'none'}")
+        say(f"observables   {', '.join(found['observables'])}")
+        say(f"unknowns      {found['unknowns']}")
+        say(f"measurements  {found['measurements']}")
+        say(f"method        {', '.join(spec['name'] for spec in found['method'].values())}")
+        if found["residual"] is not None:
+            say(f"residual at the start  {found['residual']:.6g}")
+    warn(found["warnings"])
+    return 0

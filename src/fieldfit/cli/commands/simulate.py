@@ -1,0 +1,41 @@
+"""`fieldfit simulate`."""
+
+import argparse
+from typing import Any
+
+from fieldfit.cli.arguments import add_command, add_problem, numbers, problem_from
+from fieldfit.cli.display import figure, print_json, print_table, warn
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "simulate", "compute the observables at the start values", run)
+    add_problem(parser)
+    parser.add_argument("--times", type=numbers, metavar="T,T,...", help="by default the data's")
+    parser.add_argument("--sensitivities", action="store_true", help="also the derivatives by the parameters")
+
+
+def run(options: argparse.Namespace) -> int:
+    from fieldfit.fitting.simulate import simulate
+
+    result = simulate(
+        problem_from(options, bounded=False), options.times, sensitivities=options.sensitivities
+    )
+    if options.json:
+        print_json(result.to_dict())
+    else:
+        columns: dict[str, Any] = {}
+        for name, values in result.observables.items():
+            labelled = {name: values} | {
+                f"d({name})/d({p})": d for p, d in result.sensitivities.get(name, {}).items()
+            }
+            places = [
+                ",".join(map(figure, x)) for x in zip(*result.positions.get(name, {}).values(), strict=True)
+            ]
+            for label, array in labelled.items():
+                columns |= (
+                    {f"{label}@{x}": array[:, i] for i, x in enumerate(places)} if places else {label: array}
+                )
+        rows = zip(result.times, *columns.values(), strict=True)
+        print_table(["t", *columns], (list(map(figure, row)) for row in rows))
+    warn(result.warnings)
+    return 0

@@ -1,0 +1,107 @@
+"""What an integrator written in Numba calls. `machine` is `System.machine`, an integer.
+
+The system is F(t, y, y') = 0 with J = dF/dy, M = dF/dy' and P = dF/dp. Arrays are contiguous; those with
+`columns` hold a row of that many numbers for each unknown. Decorate your function with `jit`.
+"""
+
+from typing import Any
+
+from fieldfit.core.values import Array
+from fieldfit.kernels import slots
+from fieldfit.kernels.jit import doubles, inner, integers, invoke, jit, reduction, routine, word
+
+__all__ = [
+    "add_forcing",
+    "add_jacobian_times",
+    "add_mass_times",
+    "add_time_derivative",
+    "bandwidth",
+    "controlled",
+    "doubles",
+    "factor",
+    "factor_complex",
+    "inner",
+    "jit",
+    "linearize",
+    "reduction",
+    "residual",
+    "routine",
+    "solve",
+    "solve_complex",
+    "word",
+]
+
+
+@inner
+def residual(machine: int, t: float, y: Array, rate: Array, out: Array) -> bool:
+    """Set `out` to F. False if it is not finite."""
+    address = integers(machine)[slots.RESIDUAL]
+    return invoke(address, machine, t, y.ctypes.data, rate.ctypes.data, out.ctypes.data) != 0
+
+
+@inner
+def linearize(machine: int, t: float, y: Array, rate: Array, out: Array) -> bool:
+    """As `residual`, and keep J, M, P and dF/dt of this point for the calls below."""
+    address = integers(machine)[slots.LINEARIZE]
+    return invoke(address, machine, t, y.ctypes.data, rate.ctypes.data, out.ctypes.data) != 0
+
+
+@inner
+def factor(machine: int, shift: float) -> bool:
+    """Factorize J + shift * M. False if it is singular or not finite."""
+    return invoke(integers(machine)[slots.FACTOR], machine, shift, 0, 0, 0) != 0
+
+
+@inner
+def solve(machine: int, b: Array, columns: int) -> None:
+    """Overwrite `b` with the solution for the last factorization."""
+    invoke(integers(machine)[slots.SOLVE], machine, 0.0, 0, b.ctypes.data, columns)
+
+
+@inner
+def factor_complex(machine: int, shift: Any) -> bool:
+    """As `factor` for `shift[0]`, a complex number in an array. The real factors are kept."""
+    return invoke(integers(machine)[slots.FACTOR_COMPLEX], machine, 0.0, shift.ctypes.data, 0, 0) != 0
+
+
+@inner
+def solve_complex(machine: int, b: Any, columns: int) -> None:
+    invoke(integers(machine)[slots.SOLVE_COMPLEX], machine, 0.0, 0, b.ctypes.data, columns)
+
+
+@inner
+def add_jacobian_times(machine: int, scale: float, x: Array, out: Array, columns: int) -> None:
+    """out += scale * J x."""
+    invoke(
+        integers(machine)[slots.ADD_JACOBIAN_TIMES], machine, scale, x.ctypes.data, out.ctypes.data, columns
+    )
+
+
+@inner
+def add_mass_times(machine: int, scale: float, x: Array, out: Array, columns: int) -> None:
+    """out += scale * M x."""
+    invoke(integers(machine)[slots.ADD_MASS_TIMES], machine, scale, x.ctypes.data, out.ctypes.data, columns)
+
+
+@inner
+def add_forcing(machine: int, scale: float, out: Array, columns: int) -> None:
+    """out += scale * P d, with a column for each direction d of the task's sensitivities."""
+    invoke(integers(machine)[slots.ADD_FORCING], machine, scale, 0, out.ctypes.data, columns)
+
+
+@inner
+def add_time_derivative(machine: int, scale: float, out: Array) -> None:
+    """out += scale * dF/dt."""
+    invoke(integers(machine)[slots.ADD_TIME_DERIVATIVE], machine, scale, 0, out.ctypes.data, 1)
+
+
+@inner
+def bandwidth(machine: int) -> int:
+    """The larger half-width of the band. A factorization costs about as much as this many solutions."""
+    return int(integers(machine)[slots.BANDWIDTH])
+
+
+@inner
+def controlled(machine: int) -> Any:
+    """For each unknown 1, or 0 if it is a rate of others and must be left out of error norms."""
+    return doubles(integers(machine)[slots.CONTROLLED])

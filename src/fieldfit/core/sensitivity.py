@@ -1,0 +1,20 @@
+"""The interface of sensitivity providers: derivatives of a simulation's outputs."""
+
+from typing import Protocol
+
+from fieldfit.core.integrator import Integrator
+from fieldfit.core.values import Array, Failure
+from fieldfit.simulation.simulation import Prediction, Simulation
+
+
+class SensitivityProvider(Protocol):
+    def predict(
+        self, simulation: Simulation, integrator: Integrator, parameters: Array, directions: Array
+    ) -> Prediction | Failure:
+        """The outputs, and their derivatives along each column of `directions`.
+
+        The length of a direction is a typical size of the parameters that it moves.
+        """
+
+    def accuracy(self, integrator: Integrator) -> float:
+        """Roughly the relative error of those derivatives."""

@@ -1,0 +1,1 @@
+"""Joining a problem and four methods into a fit or a simulation."""

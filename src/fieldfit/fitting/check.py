@@ -1,0 +1,41 @@
+"""Trying a problem at its start, to find what is wrong before a fit does."""
+
+from typing import Any
+
+import numpy as np
+
+from fieldfit.core.result import FORMAT
+from fieldfit.core.values import Failure
+from fieldfit.errors import ComputationError
+from fieldfit.fitting.method import method_of
+from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.simulate import simulate
+from fieldfit.model.problem import Problem
+
+
+def check(problem: Problem) -> dict[str, Any]:
+    """A summary of the problem. Raises InputError or ComputationError if it is not in order."""
+    method, experiments = method_of(problem), problem._experiments
+    has_times = any(experiment.measurements for experiment in experiments)
+    simulated = simulate(problem, None if has_times else [max(e.model.t_start for e in experiments)])
+    residuals, warnings = None, simulated.warnings
+    if any(e.measurements and e.measurements.series for e in experiments):
+        objective = Objective(problem, method)
+        evaluation = objective(np.array([problem.parameters[name].start for name in objective.free]), True)
+        if isinstance(evaluation, Failure):
+            raise ComputationError(f"{problem.file}: {evaluation}")
+        residuals = evaluation.residuals
+    else:
+        warnings.append("there are no measurements, so the problem can be simulated but not fitted.")
+    discretizations = (method.discretizer.create().discretize(e.model) for e in experiments)
+    return {
+        "format": FORMAT,
+        "name": problem.name,
+        "parameters": list(problem.parameters),
+        "observables": list(simulated.observables),
+        "unknowns": sum(len(block.rows) for each in discretizations for block in each.blocks),
+        "measurements": 0 if residuals is None else len(residuals),
+        "residual": None if residuals is None else float(residuals @ residuals),
+        "method": method.to_dict(),
+        "warnings": warnings,
+    }

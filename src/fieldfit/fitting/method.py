@@ -1,0 +1,73 @@
+"""The four plugins of a run: the defaults, then the problem's choices, then the caller's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from fieldfit.errors import InputError, suggest
+from fieldfit.model.documents import with_plugin
+from fieldfit.model.problem import Problem
+from fieldfit.registry.choice import Choice, Spec, choose, conflict
+from fieldfit.registry.descriptor import Kind
+from fieldfit.registry.discovery import installed
+
+DEFAULTS = {Kind.DISCRETIZER: "fv", Kind.INTEGRATOR: "bdf", Kind.SENSITIVITY: "internal", Kind.SOLVER: "ggn"}
+
+
+class MethodChoices(TypedDict, total=False):
+    """The keyword arguments with which a caller overrides `[method]`. None changes nothing."""
+
+    discretizer: Spec | None
+    integrator: Spec | None
+    sensitivity: Spec | None
+    solver: Spec | None
+    points: int | Sequence[int] | None
+    rtol: float | None
+    atol: float | None
+
+
+@dataclass(frozen=True)
+class Method:
+    discretizer: Choice
+    integrator: Choice
+    sensitivity: Choice
+    solver: Choice
+
+    def to_dict(self) -> dict[str, Any]:
+        return {str(kind): getattr(self, kind).to_dict() for kind in Kind}
+
+
+def with_choices(problem: Problem, choices: MethodChoices) -> Problem:
+    """The problem with the caller's choices written into it."""
+    given: dict[str, Any] = {key: value for key, value in choices.items() if value is not None}
+    for key in given.keys() - MethodChoices.__annotations__.keys():
+        raise InputError(f"unknown argument. {suggest(key, MethodChoices.__annotations__)}", key)
+    method = {str(kind): given[kind] for kind in Kind if kind in given}
+    for kind, options in (("discretizer", ["points"]), ("integrator", ["rtol", "atol"])):
+        if chosen := {option: given[option] for option in options if option in given}:
+            method[kind] = with_plugin(method.get(kind, {}), chosen)
+    changes: dict[str, Any] = {"method": method}
+    if "points" in given and (regions := problem._root.section("regions")):
+        changes["regions"] = {name: {"points": given["points"]} for name in regions}
+    return problem.changed(**changes) if method else problem
+
+
+def method_of(problem: Problem) -> Method:
+    """Raises InputError for an unknown plugin or option, and for plugins that cannot work together."""
+    specs = problem._root.section("method").content
+    try:
+        chosen = {kind: choose(kind, _named(specs.get(kind, {}), DEFAULTS[kind])) for kind in Kind}
+        integrator = chosen[Kind.INTEGRATOR].entry
+        if Kind.SENSITIVITY not in specs:  # then the first provider that suits the integrator
+            own = [e for e in installed().of_kind(Kind.SENSITIVITY) if e.provider == "fieldfit"]
+            if suited := [entry for entry in own if not conflict([integrator, entry])]:
+                chosen[Kind.SENSITIVITY] = choose(Kind.SENSITIVITY, suited[0].plugin.name)
+    except InputError as error:
+        raise InputError(error.message, error.key, problem.file) from None
+    if reason := conflict(choice.entry for choice in chosen.values()):
+        raise InputError(reason, "method", problem.file)
+    return Method(*chosen.values())
+
+
+def _named(spec: Any, default: str) -> Any:
+    return {"name": default, **spec} if isinstance(spec, Mapping) else spec

@@ -1,0 +1,203 @@
+"""A problem as a function from the free parameters to weighted residuals and constraints."""
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fieldfit.core.integrator import Integrator
+from fieldfit.core.loss import LOSSES, Loss
+from fieldfit.core.residual_function import Evaluation
+from fieldfit.core.sensitivity import SensitivityProvider
+from fieldfit.core.values import Array, Failure
+from fieldfit.errors import InputError
+from fieldfit.fitting.measured import measured
+from fieldfit.fitting.method import Method
+from fieldfit.model.model import Constraint, Observable
+from fieldfit.model.problem import Experiment, Problem
+from fieldfit.registry import Capability
+from fieldfit.section import Section
+from fieldfit.simulation.readout import Request
+from fieldfit.simulation.simulation import Prediction, Simulation
+from fieldfit.symbolic.expression import names
+
+T = TypeVar("T")
+
+
+def typical_sizes(simulation: Simulation, values: Array) -> Array:
+    """A size for each parameter that is not zero, to scale its sensitivities by."""
+    starts = np.array([abs(p.start) or min(1.0, p.upper - p.lower) for p in simulation.parameters])
+    return np.where(values != 0, np.maximum(np.abs(values), 1e-6 * starts), starts)
+
+
+def predict(
+    simulation: Simulation, integrator: Integrator, provider: SensitivityProvider | None, values: Array
+) -> Prediction | Failure:
+    """One simulation. With a provider, it has the derivatives by each free parameter."""
+    if provider is None or not len(values):
+        return simulation.run(integrator, values)
+    sizes = typical_sizes(simulation, values)
+    prediction = provider.predict(simulation, integrator, values, np.diag(sizes))
+    return (
+        prediction
+        if isinstance(prediction, Failure)
+        else replace(prediction, derivatives=prediction.derivatives / sizes)
+    )
+
+
+class _Part:
+    """One experiment. Its simulation returns the measured values first, then the constraints."""
+
+    def __init__(
+        self, experiment: Experiment, method: Method, free: Sequence[str], constraints: Sequence[Constraint]
+    ) -> None:
+        self.experiment, self.measured = experiment, measured(experiment)
+        model, requests = self.measured.model, dict(self.measured.requests)
+        requests |= {c.key: Request(np.array(c.times or [model.t_start])) for c in constraints}
+        model = replace(
+            model,
+            observables={**model.observables, **{c.key: Observable(c.value, c.key) for c in constraints}},
+        )
+        self.simulation = Simulation(model, method.discretizer.create(), requests)
+        self.columns = [free.index(experiment.parameter_names[name]) for name in model.free]
+        self.is_equality = [c.equality for c in constraints for _ in c.times or [0]]
+
+
+class Objective:
+    """A `ResidualFunction`. Its residuals go by experiment, and within each by observable."""
+
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self.problem, self.method = problem, method
+        self.free = [name for name, parameter in problem.parameters.items() if not parameter.fixed]
+        self.integrator: Integrator = method.integrator.create()
+        self.provider: SensitivityProvider = method.sensitivity.create()
+        if not any(e.measurements and e.measurements.series for e in problem._experiments):
+            message = 'there are no measurements to fit. Name a file that has some, as in file = "data.csv".'
+            raise InputError(message, "data", problem.file)
+        seen: set[Hashable] = set()
+        self.parts = []
+        for experiment in problem._experiments:
+            constraints = [c for c in experiment.model.constraints if _is_new(experiment, c, seen)]
+            if constraints or (experiment.measurements and experiment.measurements.series):
+                self.parts.append(_Part(experiment, method, self.free, constraints))
+        is_equality = np.array([flag for part in self.parts for flag in part.is_equality], dtype=bool)
+        self._equalities_first = np.argsort(~is_equality, kind="stable")
+        self.equalities, self.inequalities = int(is_equality.sum()), int((~is_equality).sum())
+        self._integrates = any(part.simulation.unknowns for part in self.parts)
+        self.accuracy = self.provider.accuracy(self.integrator)
+        if not self._integrates and method.sensitivity.entry.plugin.requires:
+            self.accuracy = 1e-14
+        self.sigma_known = self._common("sigma_known", lambda data: data.flag("sigma_known", False))
+        self.loss = self._common("loss", _read_loss)
+        self.last: tuple[Array, list[Prediction]] | None = None
+        """The latest point that could be evaluated, and each part's prediction there."""
+
+    @property
+    def evaluations(self) -> int:
+        return sum(part.simulation.evaluations for part in self.parts)
+
+    def __call__(self, values: Array, derivatives: bool) -> Evaluation | Failure:
+        predictions = self.predictions(values, derivatives)
+        if isinstance(predictions, Failure):
+            return predictions
+        residuals, constraints, rows, constraint_rows, errors = [], [], [], [], []
+        rtol, atol = (self.integrator.rtol, self.integrator.atol) if self._integrates else (1e-16, 0.0)
+        for part, prediction in zip(self.parts, predictions, strict=True):
+            weights, count = part.measured.weights, len(part.measured.values)
+            residuals.append(weights * (prediction.values[:count] - part.measured.values))
+            errors.append(weights * (rtol * np.abs(prediction.values[:count]) + atol))
+            constraints.append(prediction.values[count:])
+            if derivatives:
+                jacobian = np.zeros((len(prediction.values), len(values)))
+                jacobian[:, part.columns] = prediction.derivatives
+                jacobian[:count] *= weights[:, None]
+                rows.append(jacobian[:count])
+                constraint_rows.append(jacobian[count:])
+        return Evaluation(
+            np.concatenate(residuals),
+            np.concatenate(constraints)[self._equalities_first],
+            np.vstack(rows) if derivatives else None,
+            np.vstack(constraint_rows)[self._equalities_first] if derivatives else None,
+            float(np.linalg.norm(np.concatenate(errors))),
+        )
+
+    def predictions(self, values: Array, derivatives: bool) -> list[Prediction] | Failure:
+        def run(part: _Part) -> Prediction | Failure:
+            return predict(
+                part.simulation, self.integrator, self.provider if derivatives else None, values[part.columns]
+            )
+
+        threads = min(len(self.parts), available_cores()) if self._integrates else 1
+        if threads > 1 and Capability.THREADS in self.method.integrator.capabilities:
+            with ThreadPoolExecutor(threads) as pool:
+                results = list(pool.map(run, self.parts))
+        else:
+            results = [run(part) for part in self.parts]
+        predictions = []
+        for part, result in zip(self.parts, results, strict=True):
+            if isinstance(result, Failure):
+                name = part.experiment.name
+                return (
+                    replace(result, message=f"in the experiment '{name}', {result.message}")
+                    if name
+                    else result
+                )
+            predictions.append(result)
+        self.last = (values.copy(), predictions)
+        return predictions
+
+    def warnings(self) -> list[str]:
+        """What reading the files found, and what the discretizer says of its grid at the last point."""
+        found: list[str] = []
+        for experiment in self.problem._experiments:
+            found += experiment.model.warnings
+            found += experiment.measurements.warnings if experiment.measurements else []
+        if self.last:
+            for part, prediction in zip(self.parts, self.last[1], strict=True):
+                found += part.simulation.review(self.last[0][part.columns], prediction)
+        return list(dict.fromkeys(found))
+
+    def _common(self, key: str, read: Callable[[Section], T]) -> T:
+        first, *others = (part.experiment.data for part in self.parts)
+        for data in others:
+            if read(data) != read(first):
+                raise data.error(
+                    key, "all experiments of a fit must agree on this. Set it once, under [data]."
+                )
+        return read(first)
+
+
+def available_cores() -> int:
+    """How many threads a fit may use: FIELDFIT_THREADS, or else all the cores of this process."""
+    limit = os.environ.get("FIELDFIT_THREADS", "")
+    if limit.isdecimal():
+        return max(1, int(limit))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _is_new(experiment: Experiment, constraint: Constraint, seen: set[Hashable]) -> bool:
+    """A constraint on shared parameters alone is the same in every experiment, and is stated once."""
+    meanings = (
+        experiment.parameter_names.get(n) or experiment.model.constants[n]
+        for n in names(constraint.value, "input")
+    )
+    identity = (constraint.key, experiment.name if constraint.times else "", *meanings)
+    is_new = identity not in seen
+    seen.add(identity)
+    return is_new
+
+
+def _read_loss(data: Section) -> Loss | None:
+    content: Any = data.content.get("loss", "squares")
+    section = (
+        Section({"name": content}, data.key("loss"), data.file)
+        if isinstance(content, str)
+        else data.section("loss")
+    )
+    section.allow(["name", "scale"])
+    section.require("name", '"huber"')
+    name = section.choice("name", ["squares", *LOSSES])
+    return None if name == "squares" else Loss(name, section.positive("scale", 1.0))

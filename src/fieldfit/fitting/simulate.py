@@ -1,0 +1,114 @@
+"""Computing a problem's observables at given times and parameter values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldfit.core.result import FORMAT, strict_json
+from fieldfit.core.values import Array, Failure
+from fieldfit.errors import ComputationError, InputError
+from fieldfit.fitting.fit import prepared
+from fieldfit.fitting.measured import distinct_positions
+from fieldfit.fitting.method import Method, MethodChoices, method_of
+from fieldfit.fitting.objective import predict
+from fieldfit.model.model import depends_on_position
+from fieldfit.model.problem import Experiment, Problem
+from fieldfit.simulation.readout import Request
+from fieldfit.simulation.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """Each observable has a value for each time; one that depends on position has a row of them."""
+
+    times: Array
+    observables: dict[str, Array] = field(default_factory=dict)
+    sensitivities: dict[str, dict[str, Array]] = field(default_factory=dict)
+    """By observable and free parameter, if they were asked for."""
+    positions: dict[str, dict[str, Array]] = field(default_factory=dict)
+    """By observable and coordinate, the places of a row: those of its data, or else the nodes of the grid."""
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        content: dict[str, Any] = strict_json({"format": FORMAT, **vars(self)})
+        return content
+
+
+def simulate(
+    problem: Problem | str | PathLike[str],
+    times: ArrayLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    *,
+    sensitivities: bool = False,
+    data: Any = None,
+    **method: Unpack[MethodChoices],
+) -> Simulated:
+    """The observables at `times`, by default the data's. Those of an experiment are named `EXPERIMENT.name`.
+
+    `parameters` overrides starts and constants, within the bounds or not. Raises ComputationError on failure.
+    """
+    problem = prepared(problem, data, method).with_values(parameters or {}, bounded=False)
+    chosen, result = method_of(problem), Simulated(_times(problem, times))
+    for experiment in problem._experiments:
+        _add(result, problem, experiment, chosen, sensitivities, own_times=times is None)
+    return result
+
+
+def _times(problem: Problem, times: ArrayLike | None) -> Array:
+    if times is None:
+        each = [e.measurements.times for e in problem._experiments if e.measurements]
+        if not each:
+            raise InputError(
+                "there are no data to take the times from. Give them, as in --times 1,2,3.", "", problem.file
+            )
+        return np.unique(np.concatenate(each))
+    try:
+        array = np.array(times, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        array = np.array([np.nan])
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise InputError("expected a list of finite numbers, such as 1,2,3.", "times")
+    return array
+
+
+def _add(
+    result: Simulated,
+    problem: Problem,
+    experiment: Experiment,
+    method: Method,
+    derivatives: bool,
+    own_times: bool,
+) -> None:
+    model, times = experiment.model, result.times
+    observables = dict(model.observables)
+    needs_data = own_times or any(depends_on_position(o.value) for o in observables.values())
+    if needs_data and (measurements := experiment.measurements):
+        result.warnings.extend(measurements.warnings)
+        for name, series in measurements.series.items():
+            observables[name] = replace(observables[name], positions=distinct_positions(model, series)[0])
+    model = replace(model, observables=observables)
+    simulation = Simulation(model, method.discretizer.create(), dict.fromkeys(observables, Request(times)))
+    values = np.array([parameter.start for parameter in simulation.parameters])
+    provider = method.sensitivity.create() if derivatives else None
+    prediction = predict(simulation, method.integrator.create(), provider, values)
+    if isinstance(prediction, Failure):
+        raise ComputationError(": ".join(str(part) for part in (problem.file, prediction) if part))
+    result.warnings.extend([*model.warnings, *simulation.review(values, prediction)])
+    for name, rows in simulation.slices.items():
+        label, positions = experiment.qualified(name), simulation.discretization.outputs[name].positions
+        shape = (len(times),) if positions is None else (len(times), len(positions))
+        result.observables[label] = prediction.values[rows].reshape(shape)
+        if positions is not None:
+            result.positions[label] = dict(zip(model.coordinates, positions.T, strict=True))
+        if derivatives:
+            result.sensitivities[label] = {
+                **{name: np.zeros(shape) for name, p in problem.parameters.items() if not p.fixed},
+                **{
+                    experiment.parameter_names[p]: prediction.derivatives[rows, j].reshape(shape)
+                    for j, p in enumerate(model.free)
+                },
+            }

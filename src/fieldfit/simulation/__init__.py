@@ -1,0 +1,1 @@
+"""From a discretized model to its outputs: all that integrators would otherwise each repeat."""

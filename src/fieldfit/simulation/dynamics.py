@@ -1,0 +1,138 @@
+"""Following the state and its sensitivities through time, from one break point to the next.
+
+Where a break point's time b moves with the parameters, the total derivative S + y' db/dp is what passes
+through the jump. So S changes by the difference of the rates on its two sides (Galán, Feehery and Barton,
+Parametric sensitivity functions for hybrid discrete/continuous systems, 1999).
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldfit.core.discretizer import Discretization
+from fieldfit.core.integrator import Integrator, Task
+from fieldfit.core.values import Array, Failure
+from fieldfit.errors import InputError
+from fieldfit.kernels import slots
+from fieldfit.kernels.machine import Machine
+from fieldfit.kernels.outputs import Outputs
+from fieldfit.kernels.program import Program
+from fieldfit.model.model import Model
+from fieldfit.simulation.consistency import Consistency, Inconsistent, Start
+from fieldfit.simulation.schedule import Schedule, Span
+from fieldfit.simulation.structure import analyze
+from fieldfit.simulation.system import System
+from fieldfit.symbolic.expression import Expr
+
+_HELD = 16_000_000  # numbers in one trajectory; a longer one is integrated in parts
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The solution at consecutive output times, from the one numbered `first` on."""
+
+    first: int
+    inside: float
+    states: Array
+    sensitivities: Array
+
+
+class Dynamics:
+    def __init__(self, model: Model, discretization: Discretization, switches: Sequence[Expr]) -> None:
+        self._model, self._discretization, blocks = model, discretization, discretization.blocks
+        n, free = sum(len(block.rows) for block in blocks), model.free
+        self._owners = np.empty(n, dtype=np.int64)
+        for index, block in enumerate(blocks):
+            self._owners[block.rows] = index
+        self._machine = Machine(
+            Program([(b.residual, b.rows) for b in blocks], n, free), discretization.border
+        )
+        self.system = System(self._machine, self._key_of)
+        passive, guessed = np.array([(b.passive, b.guessed) for b in blocks])[self._owners].T
+        try:
+            structure = analyze(self._machine, passive, self._key_of)
+        except InputError as error:
+            raise model.error(error.key, error.message) from None
+        self._machine.controlled[structure.rate_like] = 0
+        self._consistency = Consistency(self.system, self._machine, structure, guessed, self._key_of)
+        self._schedule = Schedule(model, switches)
+        self._initial = Outputs([(b.initial, b.rows) for b in blocks], n, free)
+        self._jumps = [
+            Outputs([(jump.get(b.unknowns, b.unknowns), b.rows) for b in blocks], n, free)
+            for jump in discretization.jumps
+        ]
+        self.steps = 0
+
+    @property
+    def evaluations(self) -> int:
+        return int(self._machine.table[[slots.RESIDUAL_COUNT, slots.LINEARIZATION_COUNT]].sum())
+
+    def follow(
+        self, integrator: Integrator, inputs: Mapping[str, float], directions: Array, times: Array
+    ) -> Iterator[Stretch | Failure]:
+        """The solution at increasing times. A time on a break point gets the state before it."""
+        machine, n = self._machine, self.system.size
+        machine.set_inputs(inputs)
+        machine.set_directions(directions)
+        for outputs in (self._initial, *self._jumps):
+            outputs.prepare(inputs)
+        state, sensitivities, done = np.zeros(n), np.zeros((n, directions.shape[1])), 0
+        most = max(100, _HELD // (n * (1 + len(directions))))
+        try:
+            for number, span in enumerate(self._schedule.spans(inputs, times[-1])):
+                start = self._enter(span, number == 0, state, sensitivities, directions, integrator.atol)
+                state, sensitivities, begin = start.state, start.sensitivities, span.begin
+                if number == 0 and (done := int(times.searchsorted(begin, "right"))):
+                    yield Stretch(0, span.inside, state[None], sensitivities[None])
+                last = int(times.searchsorted(span.end + self._schedule.slack(span.end), "right"))
+                while begin < span.end:
+                    wanted = times[done : min(last, done + most)].clip(max=span.end)
+                    end = span.end if done + most >= last else wanted[-1]
+                    local, which = np.unique(np.append(wanted, end) - begin, return_inverse=True)
+                    result = integrator.integrate(self.system, Task(local, state, start.rate, sensitivities))
+                    if isinstance(result, Failure):
+                        yield result
+                        return
+                    self.steps += result.steps
+                    moves = result.sensitivities if directions.size else np.zeros((len(local), n, 0))
+                    assert moves is not None, "the integrator returned no sensitivities"
+                    if len(wanted):
+                        rows = which[:-1] if which[len(wanted) - 1] != len(wanted) - 1 else slice(len(wanted))
+                        yield Stretch(done, span.inside, result.states[rows], moves[rows])
+                    state, sensitivities, begin, done = result.states[-1], moves[-1], end, done + len(wanted)
+                    if begin < span.end:
+                        rest = Span(begin, 0 * span.gradient, [], span.end, span.inside)
+                        start = self._enter(rest, False, state, sensitivities, directions, integrator.atol)
+                        state, sensitivities = start.state, start.sensitivities
+        except Inconsistent as error:
+            yield error.failure
+
+    def _enter(
+        self, span: Span, first: bool, state: Array, sensitivities: Array, directions: Array, atol: float
+    ) -> Start:
+        """Cross the break point at the beginning of a span."""
+        moves = span.gradient @ directions
+        if moves.any():
+            rate = self._consistency.rate(span.begin - self._machine.origin, state)
+            sensitivities = sensitivities + np.outer(rate, moves)
+        changes = [(self._jumps[i], self._model.events[i].key) for i in span.events]
+        for outputs, key in [(self._initial, "")] if first else changes:
+            values, tangents = outputs.tangents(
+                np.array([span.begin]), span.inside, state[None], sensitivities[None], directions, moves
+            )
+            state, sensitivities = values[0], tangents[0]
+            finite = np.isfinite(state) & np.isfinite(sensitivities).all(axis=1)
+            if not finite.all():
+                key = key or self._discretization.blocks[self._owners[finite.argmin()]].initial_key
+                remedy = "Look for a division by zero, or a root or logarithm of a negative number."
+                raise Inconsistent(Failure(f"the value or its derivative is not finite. {remedy}", key))
+        self._machine.set_clock(span.begin, span.inside)
+        start = self._consistency.settle(state, sensitivities, moves, atol, first or bool(span.events))
+        if moves.any():
+            return Start(start.state, start.rate, start.sensitivities - np.outer(start.rate, moves))
+        return start
+
+    def _key_of(self, row: int) -> str:
+        conditions = (key for key, rows in self._discretization.conditions if row in rows)
+        return next(conditions, self._discretization.blocks[self._owners[row]].key)

@@ -1,0 +1,93 @@
+"""The break points of a simulation: switches and events, with the derivatives of their times."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from fieldfit.core.values import Array
+from fieldfit.model.model import Model
+from fieldfit.symbolic.calculus import partial
+from fieldfit.symbolic.evaluate import evaluate
+from fieldfit.symbolic.expression import Expr, names, node
+
+
+@dataclass
+class Span:
+    """A stretch on which the equations are smooth. `gradient` and `events` belong to its beginning."""
+
+    begin: float
+    gradient: Array
+    """The derivatives of `begin` by the free parameters."""
+    events: list[int]
+    end: float = np.inf
+    inside: float = np.nan
+    """The time by which switches are decided."""
+
+
+class Schedule:
+    def __init__(self, model: Model, switches: Sequence[Expr]) -> None:
+        self._free, self._start = model.free, model.t_start
+        self._events = [event.time for event in model.events]
+        self._switches = switches
+        self._slopes = {
+            e: {
+                name: partial(e, node("input", value=name))
+                for name in names(e, "input")
+                if name in self._free
+            }
+            for e in (*switches, *self._events)
+        }
+
+    def slack(self, t: float) -> float:
+        """Times this close are one: 3 * 0.1 and 0.3, say."""
+        return 1e-14 * max(abs(t), abs(self._start))
+
+    def spans(self, inputs: Mapping[str, float], end: float) -> list[Span]:
+        found = [span for e in self._switches if not e.has("span") for span in self._breaks(e, inputs)]
+        for index, e in enumerate(self._events):
+            found += [Span(span.begin, span.gradient, [index]) for span in self._breaks(e, inputs)]
+        spans = self._joined(found, end)
+        # A switch that holds another is affine only between that one's times.
+        while extra := [
+            new
+            for e in self._switches
+            if e.has("span")
+            for span in spans
+            for new in self._breaks(e, inputs, span.inside)
+            if span.begin + 2 * self.slack(span.begin) < new.begin < span.end - 2 * self.slack(span.end)
+        ]:
+            found += extra
+            spans = self._joined(found, end)
+        return spans
+
+    def _breaks(self, e: Expr, inputs: Mapping[str, float], inside: float = np.nan) -> list[Span]:
+        times = np.atleast_1d(evaluate(e, inputs, inside))
+        gradients = np.zeros((len(times), len(self._free)))
+        for name, slope in self._slopes[e].items():
+            gradients[:, self._free.index(name)] = evaluate(slope, inputs, inside)
+        return [Span(float(t), g, []) for t, g in zip(times, gradients, strict=True) if np.isfinite(t)]
+
+    def _joined(self, breaks: list[Span], end: float) -> list[Span]:
+        spans = [Span(self._start, np.zeros(len(self._free)), [])]
+        for new in sorted(breaks, key=lambda span: span.begin):
+            last = spans[-1]
+            if not self._start - self.slack(new.begin) <= new.begin < end - self.slack(end):
+                continue
+            # What happens at the very start follows an empty first span, which holds the initial values.
+            opens = len(spans) == 1 and (bool(new.events) or new.gradient.any())
+            if new.begin > last.begin + self.slack(new.begin) or opens:
+                spans.append(Span(max(new.begin, self._start), new.gradient, list(new.events)))
+            else:
+                last.events = sorted(last.events + new.events)
+                last.gradient = last.gradient if last.gradient.any() else new.gradient
+        for span, following in pairwise(spans):
+            span.end = following.begin
+        spans[-1].end = max(end, self._start)
+        for span in spans:
+            span.inside = (span.begin + span.end) / 2
+        if len(spans) > 1 and spans[0].end == self._start:
+            before = self._start - 2 * self.slack(self._start) - 1e-300
+            spans[0].inside = before if spans[1].gradient.any() else spans[1].inside
+        return spans

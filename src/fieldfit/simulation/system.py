@@ -1,0 +1,95 @@
+"""A compiled system F(t, y, y') = 0, as an integrator sees it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from fieldfit.core.values import Array, Failure
+from fieldfit.kernels import slots
+from fieldfit.kernels.machine import Entries, Machine, routine_at
+from fieldfit.symbolic.linear import Matrix
+
+
+class System:
+    """F is linear in y' and of index 1 at most. J = dF/dy, M = dF/dy' and P = dF/dp.
+
+    Compiled code calls the same routines through `machine`; see `fieldfit.core.compiled`.
+    """
+
+    def __init__(self, machine: Machine, key_of: Callable[[int], str]) -> None:
+        self._machine, self._key_of = machine, key_of
+        self.machine: int = machine.address
+        self.size = int(machine.table[slots.SIZE])
+
+    def residual(self, t: float, state: Array, rate: Array) -> Array:
+        return self._evaluate(slots.RESIDUAL, t, state, rate)
+
+    def linearize(self, t: float, state: Array, rate: Array) -> Array:
+        """F, as `residual` gives it. The methods below then refer to this point."""
+        return self._evaluate(slots.LINEARIZE, t, state, rate)
+
+    def jacobian(self) -> Matrix:
+        """J. Its pattern is the same at every point, as is that of M."""
+        return self._matrix(self._machine.jacobian)
+
+    def mass(self) -> Matrix:
+        return self._matrix(self._machine.mass)
+
+    def jacobian_times(self, x: Array) -> Array:
+        """J x, for a vector or a matrix x."""
+        return self._product(slots.ADD_JACOBIAN_TIMES, x)
+
+    def mass_times(self, x: Array) -> Array:
+        return self._product(slots.ADD_MASS_TIMES, x)
+
+    def forcing(self, directions: int) -> Array:
+        """P d, with a column for each of the task's directions d."""
+        return self._product(slots.ADD_FORCING, np.empty((self.size, directions)))
+
+    def time_derivative(self) -> Array:
+        return self._product(slots.ADD_TIME_DERIVATIVE, np.empty(self.size))
+
+    def factor(self, shift: float) -> bool:
+        """Factorize J + shift * M. False if it is singular or not finite."""
+        return self._call(slots.FACTOR, shift, 0, 0, 0)
+
+    def solve(self, b: Array) -> Array:
+        """The solution for the last factorization, for a vector or a matrix b."""
+        x = self._checked(np.array(b, dtype=float, order="C"))
+        self._call(slots.SOLVE, 0.0, 0, x.ctypes.data, x.size // self.size)
+        return x
+
+    def enable_complex(self) -> None:
+        """Call this before compiled code uses `factor_complex`."""
+        self._machine.enable_complex()
+
+    def failure(self, t: float, reason: str, unknown: int | None = None) -> Failure:
+        """The value to return when the integration cannot go beyond `t`, for a reason without full stop."""
+        key = "" if unknown is None else self._key_of(unknown)
+        return Failure(f"the integration stopped at t = {self._machine.origin + t:.6g}: {reason}.", key)
+
+    def _call(self, slot: int, number: float, a: int, b: int, c: int) -> bool:
+        return bool(routine_at(int(self._machine.table[slot]))(self.machine, number, a, b, c))
+
+    def _checked(self, x: Array) -> Array:
+        x = np.ascontiguousarray(x, dtype=float)
+        if len(x) != self.size:
+            raise ValueError(f"the system has {self.size} unknowns, but the array has {len(x)} rows")
+        return x
+
+    def _evaluate(self, slot: int, t: float, state: Array, rate: Array) -> Array:
+        state, rate, out = self._checked(state), self._checked(rate), np.empty(self.size)
+        self._call(slot, t, state.ctypes.data, rate.ctypes.data, out.ctypes.data)
+        return out
+
+    def _product(self, slot: int, x: Array) -> Array:
+        x, out = self._checked(x), np.zeros(x.shape)
+        if slot == slots.ADD_FORCING and x.shape[1] != self._machine.directions:
+            raise ValueError(f"the task has {self._machine.directions} directions, not {x.shape[1]}")
+        self._call(slot, 1.0, x.ctypes.data, out.ctypes.data, x.size // self.size)
+        return out
+
+    def _matrix(self, entries: Entries) -> Matrix:
+        values = self._machine.derivatives[entries.slots]
+        return sparse.csr_array((values, (entries.rows, entries.columns)), shape=(self.size, self.size))
