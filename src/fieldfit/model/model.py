@@ -73,6 +73,7 @@ class Observable:
     key: str
     average: bool = False
     sigma: float | None = None
+    relative_sigma: float | None = None
     positions: Array | None = None
     """Where a value that depends on position is wanted: a row of coordinates for each place."""
 
@@ -100,6 +101,8 @@ class Model:
     events: Sequence[Event]
     observables: Mapping[str, Observable]
     constraints: Sequence[Constraint]
+    derived: Mapping[str, Expr]
+    """Expressions of the constants and parameters, to be reported with their errors."""
     file: Path | None
     warnings: Sequence[str] = ()
 

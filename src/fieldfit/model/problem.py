@@ -32,6 +32,7 @@ _SECTIONS = (
     "events",
     "constraints",
     "observables",
+    "derived",
     "data",
     "experiments",
     "method",

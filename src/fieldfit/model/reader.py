@@ -54,6 +54,9 @@ def read_model(root: Section) -> Model:
         constraints=[
             _constraint(root.section("constraints"), name, scope) for name in root.section("constraints")
         ],
+        derived={
+            name: scope.fixed_expression(root.section("derived"), name) for name in root.section("derived")
+        },
         file=root.file,
         warnings=warnings,
     )
@@ -192,9 +195,10 @@ def _observable(observables: Section, name: str, scope: Scope) -> Observable:
     if not isinstance(observables.content[name], Mapping):
         return Observable(scope.expression(observables, name), observables.key(name))
     entry = observables.section(name)
-    entry.allow(["value", "average", "sigma"])
+    entry.allow(["value", "average", "sigma", "relative_sigma"])
     value = scope.expression(entry, "value")
-    return Observable(value, entry.path, entry.flag("average", False), entry.positive("sigma", None))
+    noise = entry.positive("sigma", None), entry.positive("relative_sigma", None)
+    return Observable(value, entry.path, entry.flag("average", False), *noise)
 
 
 def _constraint(constraints: Section, name: str, scope: Scope) -> Constraint:
