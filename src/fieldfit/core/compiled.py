@@ -16,6 +16,7 @@ __all__ = [
     "add_mass_times",
     "add_time_derivative",
     "bandwidth",
+    "constrained",
     "controlled",
     "doubles",
     "factor",
@@ -26,6 +27,8 @@ __all__ = [
     "reduction",
     "residual",
     "routine",
+    "slope",
+    "slope_and_sensitivities",
     "solve",
     "solve_complex",
     "word",
@@ -105,3 +108,37 @@ def bandwidth(machine: int) -> int:
 def controlled(machine: int) -> Any:
     """For each unknown 1, or 0 if it is a rate of others and must be left out of error norms."""
     return doubles(integers(machine)[slots.CONTROLLED])
+
+
+@inner
+def slope(machine: int, t: float, y: Array, out: Array) -> bool:
+    """Move `y` onto the constraints along the null space of M, and set `out` to y'. False if that fails.
+
+    Call `System.enable_explicit` first. The last linearization is lost, but not the last factorization.
+    An unknown that is not `controlled` gets its value in `y` and the slope 0.
+    """
+    return invoke(integers(machine)[slots.SLOPE], machine, t, y.ctypes.data, out.ctypes.data, 0) != 0
+
+
+@inner
+def slope_and_sensitivities(
+    machine: int, t: float, y: Array, s: Array, out: Array, s_out: Array, columns: int
+) -> bool:
+    """As `slope`, and move `s` onto the linearized constraints and set `s_out` to s'.
+
+    s' may be wrong along a fixed null space of M. The next such move removes that error.
+    """
+    m = integers(machine)
+    if invoke(m[slots.SLOPE], machine, t, y.ctypes.data, out.ctypes.data, columns) == 0:
+        return False
+    address = m[slots.SENSITIVITY_SLOPE]
+    return columns == 0 or invoke(address, machine, t, s.ctypes.data, s_out.ctypes.data, columns) != 0
+
+
+@inner
+def constrained(machine: int) -> bool:
+    """Whether `slope` moves anything, so that interpolated values must pass through it too.
+
+    It turns true in the middle of a task if a storage term vanishes there.
+    """
+    return bool(integers(machine)[slots.CONSTRAINED] != 0)

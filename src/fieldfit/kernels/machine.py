@@ -1,7 +1,7 @@
 """A program and its linear algebra, laid out so that compiled code can drive them."""
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from fieldfit.core.values import Array, Indices
 from fieldfit.kernels import band, interpreter, products, slots
 from fieldfit.kernels.program import Program
+from fieldfit.symbolic.expression import Expr
 
 _WORD = ctypes.c_int64
 _ROUTINE = ctypes.CFUNCTYPE(_WORD, _WORD, ctypes.c_double, _WORD, _WORD, _WORD)
@@ -52,8 +53,13 @@ class Machine:
             return Entries(i, j, at[inside], self.matrix.places(i, j))
 
         self.jacobian, self.mass = block(0, n), block(n, 2 * n)
-        self.parameters, self._time = block(2 * n, program.clock), block(program.clock, program.clock + 1)
+        self.parameters, self.time = block(2 * n, program.clock), block(program.clock, program.clock + 1)
         self.controlled, self._origin = np.ones(n), np.zeros(1)
+        self.rate_rows: Any = None
+        """A mask of the equations that determine the uncontrolled unknowns, if not those of the same rows."""
+        self.equations: Sequence[Expr] = ()
+        self.free: Sequence[str] = ()
+        """The parts of F and the parameters of P. Without them M is taken to depend on everything."""
         self.table = table = np.zeros(slots.COUNT, dtype=np.int64)
         self.address: int = table.ctypes.data
         table[slots.SIZE], table[slots.CLOCK] = n, program.clock
@@ -79,7 +85,7 @@ class Machine:
             slots.RESULT_SLOTS: program.results,
             slots.JACOBIAN: self.jacobian.packed,
             slots.MASS: self.mass.packed,
-            slots.TIME_DERIVATIVE: self._time.packed,
+            slots.TIME_DERIVATIVE: self.time.packed,
             slots.FACTORS: self.matrix.description,
         }.items():
             table[slot] = array.ctypes.data

@@ -40,4 +40,15 @@ FACTOR_COMPLEX = 26
 SOLVE_COMPLEX = 27
 COMPLEX_FACTORS = 28
 
+# Filled only for an integrator that asks for the view y' = f(t, y).
+SLOPE = 40
+SENSITIVITY_SLOPE = 41
+VIEW = 42  # address of the description of that view
+CONSTRAINED = 43
+
+# What the routines of a system joined with its variational equations work on.
+INNER = 44  # the machine of the system itself
+COLUMNS = 45
+SCRATCH = 46
+
 COUNT = 48

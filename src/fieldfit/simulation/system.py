@@ -1,6 +1,7 @@
 """A compiled system F(t, y, y') = 0, as an integrator sees it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,7 @@ class System:
         self._machine, self._key_of = machine, key_of
         self.machine: int = machine.address
         self.size = int(machine.table[slots.SIZE])
+        self._view: Any = None
 
     def residual(self, t: float, state: Array, rate: Array) -> Array:
         return self._evaluate(slots.RESIDUAL, t, state, rate)
@@ -63,6 +65,13 @@ class System:
     def enable_complex(self) -> None:
         """Call this before compiled code uses `factor_complex`."""
         self._machine.enable_complex()
+
+    def enable_explicit(self, atol: float) -> None:
+        """Call this at the beginning of each task that uses the view y' = f(t, y)."""
+        from fieldfit.simulation.explicit import ExplicitView
+
+        self._view = self._view or ExplicitView(self._machine)
+        self._view.begin(atol)
 
     def failure(self, t: float, reason: str, unknown: int | None = None) -> Failure:
         """The value to return when the integration cannot go beyond `t`, for a reason without full stop."""

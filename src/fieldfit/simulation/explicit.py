@@ -1,0 +1,96 @@
+"""The view y' = f(t, y) of a system of index 1: what its slope needs, and which short cuts it may take.
+
+f(t, y) is the rate at the point to which y moves along the null space of M. So the solution of y' = f need
+not stay on the constraints: moved onto them, it solves F = 0. `kernels.slopes` computes f.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fieldfit.kernels import slopes, slots
+from fieldfit.kernels.band import BorderedBand
+from fieldfit.kernels.machine import Machine
+from fieldfit.simulation.structure import Mask
+from fieldfit.symbolic.calculus import tangent
+from fieldfit.symbolic.expression import names
+
+
+def _mass_dependence(machine: Machine) -> tuple[bool, bool]:
+    """Whether M depends on t or y, and whether on those or on a free parameter."""
+    stored = [tangent(e, lambda x: x if x.op == "rate" else None, {}) for e in machine.equations]
+    varies = not stored or any(e.has("unknown", "time") for e in stored)
+    return varies, varies or any(name in machine.free for e in stored for name in names(e, "input"))
+
+
+class ExplicitView:
+    def __init__(self, machine: Machine) -> None:
+        self._machine, n = machine, len(machine.controlled)
+        self._rate_like = machine.controlled == 0
+        self._rate_rows = self._rate_like if machine.rate_rows is None else machine.rate_rows
+        self._description = description = np.zeros(slopes.COUNT, dtype=np.int64)
+        self._arrays: dict[int, Any] = {}
+        self._stored: Mask | None = None
+        self._columns = -1
+        description[[slopes.MASS_VARIES, slopes.MASS_MOVES]] = _mass_dependence(machine)
+        description[slopes.RATE_LIKE] = self._rate_like.any()
+        for slot in (slopes.INVERSE, slopes.ZEROS, slopes.RESIDUAL, slopes.WORK, slopes.ATOL):
+            self._keep(slot, np.zeros(n))
+        self._keep(slopes.IS_CONSTRAINT, np.zeros(n, dtype=np.int64))
+        self._keep(slopes.RATE_ROWS, self._rate_rows.astype(np.int64))
+        machine.table[slots.SLOPE] = slopes.slope.address
+        machine.table[slots.SENSITIVITY_SLOPE] = slopes.sensitivity_slope.address
+        machine.table[slots.VIEW] = description.ctypes.data
+
+    def begin(self, atol: float) -> None:
+        """Get ready for a task, at whose start the machine has just been linearized."""
+        machine = self._machine
+        stored = machine.derivatives[machine.mass.slots] != 0
+        if self._stored is None or not np.array_equal(stored, self._stored):
+            self._stored, self._columns = stored, -1
+            self._lay_out(stored)
+        if self._columns != machine.directions:
+            self._columns = machine.directions
+            self._keep(slopes.WIDE_WORK, np.zeros(len(self._rate_like) * self._columns))
+            self._matrix.expect(self._columns)
+        self._arrays[slopes.ATOL][0] = atol
+        self._description[slopes.CURRENT] = self._description[slopes.FACTORED] = 0
+        machine.table[slots.CONSTRAINED] = self._constrained
+
+    def _lay_out(self, stored: Mask) -> None:
+        machine, description, n = self._machine, self._description, len(self._rate_like)
+        mass, jacobian = machine.mass, machine.jacobian
+        varies, rate_like = bool(description[slopes.MASS_VARIES]), bool(description[slopes.RATE_LIKE])
+        constraints = ~self._rate_rows & (np.bincount(mass.rows[stored], minlength=n) == 0)
+        self._constrained = rate_like or bool(constraints.any())
+        # Constraints that are free of t and share no unknown with the rest hold those unknowns still.
+        touched = np.unique(jacobian.columns[constraints[jacobian.rows]])
+        driven = len(touched) > constraints.sum() or bool(constraints[machine.time.rows].any())
+        description[slopes.CHANGING] = varies or rate_like or driven
+        coupled = len(np.unique(mass.columns)) > len(np.unique(mass.rows))
+        description[slopes.CURVED] = (varies and coupled) or (rate_like and driven)
+
+        always = self._rate_like[jacobian.columns]
+        possible = always | varies | constraints[jacobian.rows]
+        rows, columns, at, used = (
+            np.concatenate([of_mass, of_jacobian[possible]])
+            for of_mass, of_jacobian in (
+                (mass.rows, jacobian.rows),
+                (mass.columns, jacobian.columns),
+                (mass.slots, jacobian.slots),
+                (np.ones_like(mass.rows), always),
+            )
+        )
+        self._matrix = matrix = BorderedBand(rows, columns, n, machine.matrix.border)
+        entries = np.column_stack([rows, columns, at, matrix.places(rows, columns), used])
+        solver = machine.table.copy()  # the band routines on L leave the integrator's own factors alone
+        solver[slots.FACTORS] = matrix.description.ctypes.data
+        self._keep(slopes.ENTRIES, np.concatenate([[len(rows)], entries.ravel()]))
+        self._keep(slopes.VALUES, np.zeros(len(rows)))
+        self._keep(slopes.SOLVER, solver)
+        self._keep(slopes.STORAGE, matrix.storage)
+        description[slopes.LENGTH] = len(matrix.storage)
+
+    def _keep(self, slot: int, array: Any) -> None:
+        self._arrays[slot] = array
+        self._description[slot] = array.ctypes.data
