@@ -1,12 +1,14 @@
 """What a discretizer builds expressions with. The docstring of `Expr`'s module lists the kinds of node."""
 
 from fieldfit.lines.gradients import expanded, gradient, slope, solved_slopes, with_slopes, without_slopes
+from fieldfit.lines.scheme import Closure
 from fieldfit.model.conditions import coefficient
-from fieldfit.model.model import in_region, local_parts
-from fieldfit.symbolic.calculus import is_affine, partial, substitute, time_derivative
+from fieldfit.model.model import Model, in_region, local_parts
+from fieldfit.symbolic.calculus import is_affine, partial, substitute, tangent, time_derivative
 from fieldfit.symbolic.expression import (
     ONE,
     ZERO,
+    Expr,
     call,
     constant,
     names,
@@ -21,10 +23,12 @@ from fieldfit.symbolic.linear import apply, combine, scaled, selection, weighted
 __all__ = [
     "ONE",
     "ZERO",
+    "Closure",
     "apply",
     "call",
     "coefficient",
     "combine",
+    "components",
     "constant",
     "expanded",
     "gradient",
@@ -41,6 +45,7 @@ __all__ = [
     "slope",
     "solved_slopes",
     "substitute",
+    "tangent",
     "time_derivative",
     "total",
     "weighted",
@@ -48,3 +53,10 @@ __all__ = [
     "with_slopes",
     "without_slopes",
 ]
+
+
+def components(model: Model, term: Expr) -> list[tuple[Expr, int, int]]:
+    """A `d` or `div` node as a sum of r^-power d(r^power e)/dr: each part's e, axis and power."""
+    if term.op == "d":
+        return [(term.args[0], model.coordinates.index(term.value), 0)]
+    return [(e, i, model.radial_power(model.coordinates[i])) for i, e in enumerate(term.args)]

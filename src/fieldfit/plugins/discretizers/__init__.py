@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 from fieldfit.registry import Plugin, hookimpl
+
+Direction = Literal["backward", "forward", "biased_backward", "biased_forward"]
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,24 @@ class GridOptions:
     """The last cell's width over the first's, or such ratios for equal parts; also by coordinate."""
 
 
+@dataclass(frozen=True)
+class DifferenceOptions(GridOptions):
+    stencil: int = 3
+    """The points in each formula. The order is one less."""
+    upwind: dict[str, Direction | dict[str, Direction]] | None = None
+    """By field, and optionally by coordinate: the side that its advection terms are differenced towards."""
+    conservative: bool = False
+    """Difference fluxes between cells, with coefficients taken at each cell's mean state."""
+
+    def __post_init__(self) -> None:
+        if self.stencil not in range(3, 12, 2):
+            raise ValueError("`stencil` must be 3, 5, 7, 9 or 11.")
+        if self.conservative and self.stencil != 3:
+            raise ValueError("`conservative` works with three points only. Remove it, or remove `stencil`.")
+        if self.conservative and self.upwind:
+            raise ValueError("`conservative` does not go with `upwind`. The discretizer tvd is both.")
+
+
 @hookimpl
 def fieldfit_discretizers() -> Iterator[Plugin]:
     yield Plugin(
@@ -21,4 +42,10 @@ def fieldfit_discretizers() -> Iterator[Plugin]:
         summary="Finite volumes: conservative, second order",
         factory=f"{__name__}.fv:FiniteVolumes",
         options=GridOptions,
+    )
+    yield Plugin(
+        name="fd",
+        summary="Finite differences on 3, 5, 7, ... points: high order for smooth solutions",
+        factory=f"{__name__}.fd:FiniteDifferences",
+        options=DifferenceOptions,
     )
