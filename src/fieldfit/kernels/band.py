@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from fieldfit.core.values import Indices
-from fieldfit.kernels import slots
-from fieldfit.kernels.jit import doubles, inner, integers, routine, word
+from fieldfit.kernels import narrow_band, slots
+from fieldfit.kernels.jit import doubles, inner, integers, invoke, routine, word
 
 PIVOT_THRESHOLD = 0.01
 """Rows are exchanged only if the diagonal entry is below this share of the largest in its column."""
 
 # The description of a matrix: sizes, then where B, C and D begin and the storage ends, then addresses.
 ROWS, LOWER, UPPER, BORDER, RIGHT, BOTTOM, CORNER, LENGTH, STORAGE, PIVOTS = range(10)
+# For a narrow band: whether its unpivoted factors are the current ones, and four addresses.
+UNPIVOTED, NARROW_FACTOR, NARROW_SLOTS, NARROW_FACTORS, NARROW_SOLVERS = range(10, 15)
 
 
 class BorderedBand:
@@ -40,14 +42,38 @@ class BorderedBand:
         other._allocate(dtype)
         return other
 
+    def specialize(self, jacobian: Any, mass: Any, zero: int) -> None:
+        """Compile `narrow_band` for these entries of J and M, if it is narrow. The slot `zero` holds 0."""
+        n, width = self.band, self.lower + 1 + self.upper
+        if n == 0 or max(self.lower, self.upper) > narrow_band.MAX_WIDTH:
+            return
+        table = np.full((2, width, n), zero, dtype=np.uint32)
+        for diagonals, entries in zip(table, (jacobian, mass), strict=True):
+            inside = (entries.rows < n) & (entries.columns < n)
+            rows = entries.rows[inside]
+            diagonals[entries.columns[inside] - rows + self.lower, rows] = entries.slots[inside]
+        with_mass = np.flatnonzero((table[1] != zero).any(axis=1))
+        self._narrow = (
+            np.ascontiguousarray(np.vstack([table[0], table[1, with_mass]]).T),
+            np.zeros((self.lower + n) * width),
+            np.zeros(narrow_band.MAX_COLUMNS + 1, dtype=np.int64),
+        )
+        factor = narrow_band.factor_address(self.lower, self.upper, tuple(with_mass.tolist()))
+        self.description[NARROW_FACTOR:] = [factor, *(array.ctypes.data for array in self._narrow)]
+        self.expect(1)
+        self.expect(self.border)
+
     def expect(self, columns: int) -> None:
-        """Get ready for right-hand sides with this many columns."""
+        """Get ready for right-hand sides with this many columns. Others are solved column by column."""
+        if self.description[NARROW_FACTOR] and 0 < columns <= narrow_band.MAX_COLUMNS:
+            self._narrow[-1][columns] = narrow_band.solve_address(self.lower, self.upper, columns)
 
     def _allocate(self, dtype: type) -> None:
         self.storage: Any = np.zeros(self._ends[-1], dtype=dtype)
         self._pivots = np.zeros(2 * (self.band + self.border), dtype=np.int64)
         addresses = [self.storage.ctypes.data, self._pivots.ctypes.data]
-        self.description = np.array([self.band, self.lower, self.upper, self.border, *self._ends, *addresses])
+        sizes = [self.band, self.lower, self.upper, self.border]
+        self.description = np.array([*sizes, *self._ends, *addresses, 0, 0, 0, 0, 0])
 
     def places(self, rows: Indices, columns: Indices) -> Indices:
         """Where these entries are in `storage`."""
@@ -115,15 +141,26 @@ def _substitute(
 
 
 @inner
+def _solve_narrow(d: Any, b: int, columns: int) -> None:
+    solvers = integers(d[NARROW_SOLVERS])
+    together = columns if columns <= narrow_band.MAX_COLUMNS and solvers[columns] else 1
+    for first in range(0, columns, together):
+        invoke(solvers[together], d[NARROW_FACTORS], 0.0, b + 8 * first, d[ROWS], columns)
+
+
+@inner
 def decompose_bordered(d: Any, a: Any) -> bool:
     """Factorize the matrix `a` with the description `d` in place. False if it is singular or not finite."""
     n, m, pivots = d[ROWS], d[BORDER], integers(d[PIVOTS])
     start = word(0)
-    if not _eliminate(a, start, n, d[LOWER], d[UPPER], pivots):
+    if not (d[UNPIVOTED] or _eliminate(a, start, n, d[LOWER], d[UPPER], pivots)):
         return False
     if m == 0:
         return True
-    _substitute(a, start, n, d[LOWER], d[UPPER], pivots, a, d[RIGHT], m)
+    if d[UNPIVOTED]:
+        _solve_narrow(d, d[STORAGE] + 8 * d[RIGHT], m)
+    else:
+        _substitute(a, start, n, d[LOWER], d[UPPER], pivots, a, d[RIGHT], m)
     for i in range(m):
         for k in range(n):
             c = a[d[BOTTOM] + i * n + k]
@@ -135,9 +172,11 @@ def decompose_bordered(d: Any, a: Any) -> bool:
 
 @inner
 def solve_bordered(d: Any, a: Any, b: Any, columns: int) -> None:
+    """With unpivoted factors, the caller has applied A^-1 to the band's rows of `b` already."""
     n, m = d[ROWS], d[BORDER]
     start = word(0)
-    _substitute(a, start, n, d[LOWER], d[UPPER], integers(d[PIVOTS]), b, start, columns)
+    if not d[UNPIVOTED]:
+        _substitute(a, start, n, d[LOWER], d[UPPER], integers(d[PIVOTS]), b, start, columns)
     if m == 0:
         return
     for i in range(m):
@@ -156,18 +195,19 @@ def solve_bordered(d: Any, a: Any, b: Any, columns: int) -> None:
 
 @inner
 def assemble(m: Any, d: Any, a: Any, shift: Any) -> None:
-    """Set `a` to J + shift * M of the machine `m`."""
-    w, jacobian, mass = (
-        doubles(m[slots.DERIVATIVE_WORK]),
-        integers(m[slots.JACOBIAN]),
-        integers(m[slots.MASS]),
-    )
-    for i in range(d[LENGTH]):
+    """Set `a` to J + shift * M of the machine `m`; only the border, if the band has unpivoted factors."""
+    w, first = doubles(m[slots.DERIVATIVE_WORK]), d[RIGHT] if d[UNPIVOTED] else 0
+    jacobian, mass = integers(m[slots.JACOBIAN]), integers(m[slots.MASS])
+    if first == d[LENGTH]:
+        return
+    for i in range(first, d[LENGTH]):
         a[i] = 0.0
     for e in range(1, 1 + 4 * jacobian[0], 4):
-        a[jacobian[e + 3]] = w[jacobian[e + 2]]
+        if jacobian[e + 3] >= first:
+            a[jacobian[e + 3]] = w[jacobian[e + 2]]
     for e in range(1, 1 + 4 * mass[0], 4):
-        a[mass[e + 3]] += shift * w[mass[e + 2]]
+        if mass[e + 3] >= first:
+            a[mass[e + 3]] += shift * w[mass[e + 2]]
 
 
 @routine
@@ -176,7 +216,11 @@ def factor(machine: int, shift: float, keep: int, _b: int, _c: int) -> int:
     m = integers(machine)
     d = integers(m[slots.FACTORS])
     m[slots.FACTORIZATION_COUNT] += 1
+    d[UNPIVOTED] = 0
     if not keep:
+        if d[NARROW_FACTOR]:
+            work = m[slots.DERIVATIVE_WORK]
+            d[UNPIVOTED] = invoke(d[NARROW_FACTOR], d[NARROW_FACTORS], shift, work, d[ROWS], d[NARROW_SLOTS])
         assemble(m, d, doubles(d[STORAGE]), shift)
     return int(decompose_bordered(d, doubles(d[STORAGE])))
 
@@ -184,5 +228,7 @@ def factor(machine: int, shift: float, keep: int, _b: int, _c: int) -> int:
 @routine
 def solve(machine: int, _: float, _a: int, b: int, columns: int) -> int:
     d = integers(integers(machine)[slots.FACTORS])
+    if d[UNPIVOTED]:
+        _solve_narrow(d, b, columns)
     solve_bordered(d, doubles(d[STORAGE]), doubles(b), columns)
     return 1

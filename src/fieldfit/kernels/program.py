@@ -37,7 +37,7 @@ class Program:
         self._tapes = self._static, self._values, self._derivatives = Tape(), Tape(), Tape()
         self._slots: dict[Expr | Piecewise, int] = {TIME: self.clock, SPAN: self.clock + 1}
         self._slots |= {node("input", value=name): 2 * unknowns + i for i, name in enumerate(free)}
-        self._one = self._slot(ONE)
+        self._one, self.zero = self._slot(ONE), self._slot(ZERO)
         self._jacobians = {
             e: self._unit(np.array([slot]))
             for e, slot in self._slots.items()

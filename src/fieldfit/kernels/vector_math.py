@@ -81,7 +81,7 @@ def power(code: Assembler, x: str, y: str) -> str:
     result = exp(code, code.real("fmul", y, log_of_magnitude(code, x)))
     half = code.real("fmul", y, code.number(0.5))
     is_whole, is_even = (code.compare("oeq", code.intrinsic("floor", z), z) for z in (y, half))
-    sign = code.select(is_even, one, code.select(is_whole, code.number(-1.0), code.number(math.nan)))
+    sign = code.select(is_whole, code.select(is_even, one, code.number(-1.0)), code.number(math.nan))
     result = code.select(code.compare("olt", x, code.number(0.0)), code.real("fmul", result, sign), result)
     result = code.select(code.compare("oeq", x, one), one, result)
     return code.select(code.compare("oeq", y, code.number(0.0)), one, result)

@@ -122,9 +122,15 @@ def make_patches(
     """The grids of all regions. A region's own `points` and `grading` come before these."""
     dimensions = len(model.coordinates)
     key = "method.discretizer"
-    points = points or DEFAULT_POINTS.get(dimensions, 1)
+    if not dimensions:
+        if points is not None or grading is not None:
+            raise model.error(
+                key, "this model has no coordinate, and so no grid. Leave out points and grading."
+            )
+        return []
+    points = DEFAULT_POINTS[dimensions] if points is None else points
     counts = [points] * dimensions if isinstance(points, int) else list(points)
-    if dimensions and len(counts) != dimensions:
+    if len(counts) != dimensions:
         raise model.error(
             f"{key}.points", f"give one number, or one for each of the {dimensions} coordinate(s)."
         )

@@ -55,6 +55,11 @@ class Dynamics:
         except InputError as error:
             raise model.error(error.key, error.message) from None
         self._machine.controlled[structure.rate_like] = 0
+        self._machine.rate_rows = structure.rate_rows
+        self._machine.equations, self._machine.free = [b.residual for b in blocks], free
+        self._machine.matrix.specialize(
+            self._machine.jacobian, self._machine.mass, self._machine.program.zero
+        )
         self._consistency = Consistency(self.system, self._machine, structure, guessed, self._key_of)
         self._schedule = Schedule(model, switches)
         self._initial = Outputs([(b.initial, b.rows) for b in blocks], n, free)

@@ -124,7 +124,8 @@ class StaggeredScheme(Scheme):
         count = len(patch.axes[axis].nodes)
         owners = np.arange(count)
         for site, end, neighbour in ((LOW, 0, 1), (HIGH, -1, count - 2)):
-            held = self.closure(patch, axis, site).rows
+            rows = self.closure(patch, axis, site).rows
+            held = [field for field, row in rows.items() if symbolic.local_parts(row, "field")]
             if any(self.order(e, axis, f) == 0 and any(self._fluxes(f, patch, axis)) for f in held):
                 owners[end] = neighbour
         return symbolic.apply(symbolic.selection(owners, count).T, super().quadrature(e, patch, axis))

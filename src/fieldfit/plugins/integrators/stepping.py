@@ -12,8 +12,8 @@ DONE, TOO_MANY_STEPS, STEP_TOO_SMALL, NOT_FINITE, SINGULAR, STIFF = range(6)
 
 _REASONS = {
     TOO_MANY_STEPS: "it needs more steps than max_steps. Check the parameters, or raise rtol or max_steps",
-    STEP_TOO_SMALL: "the step size shrank to nothing. The solution may blow up or jump there: check the "
-    "signs, the start values and the bounds",
+    STEP_TOO_SMALL: "the step size shrank to nothing. The solution may blow up there: check the signs and "
+    "the start values. Or it jumps as a storage term vanishes: add a small one, such as 1e-6*dt(u)",
     NOT_FINITE: "the equation stops being finite, as with a root or logarithm of a negative number. Check "
     "the start values, or guard the term with max() or where()",
     SINGULAR: "the equations stop determining the unknowns. Check for a coefficient that becomes zero",
