@@ -194,3 +194,10 @@ def test_a_large_cell_peclet_number_draws_a_warning(points, warns):
     """)
     warnings = fieldfit.simulate(model, [0.5], points=points).warnings
     assert ["Péclet number reaches 10" in warning for warning in warnings] == [True] * warns
+
+
+def test_central_advection_does_not_hold_bdf_at_its_stability_limit():
+    """At this start the eigenvalues hug the imaginary axis, and orders 3 to 5 alone need 100,000 steps."""
+    result = fieldfit.fit("disret", callback=lambda start: True)
+    assert result.history[0].residual == pytest.approx(3, rel=0.1)
+    assert result.counts["rhs"] < 10_000

@@ -8,6 +8,10 @@ by Newton's method with the matrix J + shift * M. The local error is about h (y 
 oldest point of P. The same expression for q - 1 and q + 1 chooses the order. The polynomial through the new
 point and the last q gives the output between steps.
 
+Orders above 2 are unstable for weakly damped oscillations, as from central advection. The step then sticks
+at the stability limit, and the differences of y stop falling with their order. If that lasts, the order
+is held at 2 for a while, so that the mode dies out. If the step gains nothing, the next try comes later.
+
 Sensitivities are the derivative of this equation, a linear system with the same matrix. Where the band is
 narrow it is factorized anew at each converged point, which also serves Newton's method, and the system is
 solved directly. Otherwise the old factors are kept, and it is solved by iteration.
@@ -39,6 +43,13 @@ _NARROW = 16
 _NEWTON_TOLERANCE = 0.1
 _GROWTH = (0.0, 10.0, 3.0, 2.0, 1.7, 1.5)  # the largest step ratio of each order
 _SAFETY = 0.8
+_UNRESOLVED = 0.22  # a ratio of successive differences above this marks a mode that the step cannot follow
+_PATIENCE, _HOLD = 250, 50  # steps
+
+
+@compiled.inner
+def _step_ratio(error: float, order: int) -> float:
+    return float(_SAFETY * (error + 1e-12) ** (-1 / (order + 1)))
 
 
 @compiled.inner
@@ -73,6 +84,14 @@ def _blend(history: Array, newest: int, weights: Array, total: float, out: Array
         out[i] = total * y + (
             w1 * (y1[i] - y) + w2 * (y2[i] - y) + w3 * (y3[i] - y) + w4 * (y4[i] - y) + w5 * (y5[i] - y)
         )
+
+
+@compiled.inner
+def _departure(history: Array, newest: int, weights: Array, y: Array, out: Array) -> None:
+    """How far `y` is from the polynomial with these weights."""
+    _blend(history, newest, weights, 1.0, out)
+    for i in range(len(out)):
+        out[i] -= y[i]
 
 
 @compiled.inner
@@ -177,6 +196,7 @@ def _steps(
     t, h = 0.0, min(1e-5 * end, 100 / max(norm(rate, weights), 1e-300))
     steps = at_order = rejections = written = age = 0
     outcome = STEP_TOO_SMALL
+    ceiling, barred_until, attempts, stuck_since, stuck_at, tried_at = max_order, 0, 0, 0, 0.0, 0.0
     for _ in range(max_steps):
         if not h > max(1e-15 * t, 1e-150 * end):
             return outcome, t, steps, hardest(work, weights)
@@ -234,31 +254,38 @@ def _steps(
             if s_error == np.inf:
                 return NOT_FINITE, t, steps, hardest(work, weights)
             s_error *= steps > 0  # the first step has no slope of s to predict with
-        outcome = STEP_TOO_SMALL
-        if max(error, s_error) > 1:
+        outcome, largest = STEP_TOO_SMALL, max(error, s_error)
+        if largest > 1:
             rejections += 1
-            ratio = _SAFETY * max(error, s_error) ** (-1 / (order + 1))
+            ratio = _step_ratio(largest, order)
             h *= min(0.9 if rejections == 1 else 0.3, max(ratio, 0.01 if steps == 0 else 0.2))
             order, at_order = max(1, order - (rejections > 1)), 0
             continue
 
         steps, at_order, rejections = steps + 1, at_order + 1, 0
-        ratio, chosen = _SAFETY * (max(error, s_error) + 1e-12) ** (-1 / (order + 1)), order
-        if at_order > order:
-            for other in (order - 1, order + 1):
-                if 1 <= other <= max_order and other < steps:
-                    _lagrange(past, newest, other + 1, t_new, values, slopes)
-                    _blend(history, newest, values, 1.0, work)
-                    for i in range(n):
-                        work[i] -= y[i]
-                    estimate = h / (t_new - past[newest - other]) * norm(work, weights)
-                    if s_error > error:  # the state says little then, and a higher order is the better bet
-                        estimate = (
-                            s_error * (0.5 if other > order else 2.0) * max(1.0, estimate / (error + 1e-3))
-                        )
-                    gain = _SAFETY * (estimate + 1e-12) ** (-1 / (other + 1))
-                    if min(gain, 10.0) * (1.0 if other > order else 0.99) >= min(ratio, 10.0):
-                        ratio, chosen = gain, other
+        ratio, chosen = _step_ratio(largest, order), order
+        ceiling = max_order if steps >= barred_until else ceiling
+        for other in (order - 1, order + 1):
+            if at_order <= order or not (1 <= other <= ceiling and other < steps):
+                continue
+            _lagrange(past, newest, other + 1, t_new, values, slopes)
+            _departure(history, newest, values, y, work)
+            difference = norm(work, weights)
+            if s_error > 0.3 * error:
+                _departure(s_history, newest, values, s, offset)
+                difference = max(difference, sensitivity_norm(offset, s, weights, rtol))
+            gain = _step_ratio(h / (t_new - past[newest - other]) * difference, other)
+            if other < order and order > 2:
+                if largest / constant < _UNRESOLVED * difference or h > 1.5 * stuck_at:
+                    stuck_since, stuck_at = steps, h
+                elif steps - stuck_since > _PATIENCE * 3**attempts:
+                    attempts = attempts + 1 if h < 2 * tried_at else 0
+                    ceiling, barred_until, tried_at = 2, steps + _HOLD * 2**attempts, h
+                    stuck_since = barred_until
+            if min(gain, 10.0) * (1.0 if other > order else 0.99) >= min(ratio, 10.0):
+                ratio, chosen = gain, other
+        if chosen > ceiling:
+            ratio, chosen = 0.5, ceiling
         copy(y, history[new])
         t = past[new] = t_new
         newest = new
