@@ -1,6 +1,6 @@
 """Sparse Jacobians of the arrays of a program, and the runs that carry them from one array to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,31 +46,41 @@ def chain(
     links: Sequence[tuple[Link, Pattern]], size: int, memory: Memory, one: int, varying: bool
 ) -> tuple[Pattern, Indices]:
     """The Jacobian of an array, from its links to others and their Jacobians; and the runs that fill it."""
-    rows, columns, slopes, inherited = np.concatenate([_products(*pair) for pair in links], axis=1)
-    width = columns.max(initial=0) + 1
-    keys = rows * width + columns
+    layers = [layer for pair in links for layer in _products(*pair)]
+    rows, columns, slopes, inherited = (np.concatenate(each) for each in zip(*layers, strict=True))
+    keys = rows * (columns.max(initial=0) + 1) + columns
     order = np.argsort(keys, kind="stable")  # it merges the sorted stretches that are there already
-    is_new = np.diff(keys[order], prepend=-1) != 0
+    keys = keys[order]
+    is_new = np.ones(len(keys) + 1, dtype=bool)
+    is_new[1:-1] = keys[1:] != keys[:-1]
     entry = np.empty_like(order)
-    entry[order] = np.cumsum(is_new) - 1
-    entry_rows, entry_columns = rows[order[is_new]], columns[order[is_new]]
+    entry[order] = np.cumsum(is_new[:-1]) - 1
+    firsts = order[is_new[:-1]]
+    entry_rows = rows[firsts]
     starts = np.concatenate([[0], np.cumsum(np.bincount(entry_rows, minlength=size))])
     # An entry that is a single product with 1 needs no work: it is the other factor.
-    direct = (np.bincount(entry)[entry] == 1) & ((slopes == one) | (inherited == one))
-    slots = np.full(len(entry_rows), -1)
-    slots[entry[direct]] = (slopes + inherited - one)[direct]
-    computed = np.flatnonzero(slots < 0)
+    a, b = slopes[firsts], inherited[firsts]
+    direct = is_new[1:][is_new[:-1]] & ((a == one) | (b == one))
+    slots, computed = a + b - one, np.flatnonzero(~direct)
     computed = computed[in_layers(computed - starts[entry_rows[computed]])]
     slots[computed] = memory.reserve(len(computed)) + np.arange(len(computed))
-    runs = sums_of_products(slots[entry[~direct]], slopes[~direct], inherited[~direct])
-    return Pattern(starts, entry_columns, slots, varying), runs
+    needed = ~direct[entry] if direct.any() else slice(None)
+    runs = sums_of_products(slots[entry[needed]], slopes[needed], inherited[needed])
+    return Pattern(starts, columns[firsts], slots, varying), runs
 
 
-def _products(link: Link, source: Pattern) -> Indices:
-    first, counts = source.starts[link.sources], np.diff(source.starts)[link.sources]
-    which = np.repeat(np.arange(len(counts)), counts)
-    rank = np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
-    order = in_layers(rank)
-    which = which[order]
-    entries = first[which] + rank[order]
-    return np.stack([link.rows[which], source.columns[entries], link.slots[which], source.slots[entries]])
+def _products(link: Link, source: Pattern) -> Iterator[tuple[Indices, Indices, Indices, Indices]]:
+    """The row, the column and the two slots of each product, in layers as far as rows are short."""
+    first = source.starts[link.sources]
+    counts = source.starts[link.sources + 1] - first
+    fewest, most = counts.min(), counts.max()
+    which: Indices | slice
+    if not 0 < most < _MOST_LAYERS:
+        which = np.repeat(np.arange(len(counts)), counts)
+        entries = np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]
+        yield link.rows[which], source.columns[entries], link.slots[which], source.slots[entries]
+        return
+    for rank in range(most):
+        which = slice(None) if rank < fewest else np.flatnonzero(counts > rank)
+        entries = first[which] + rank
+        yield link.rows[which], source.columns[entries], link.slots[which], source.slots[entries]

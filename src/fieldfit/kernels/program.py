@@ -50,11 +50,13 @@ class Program:
             link = self._spread(len(rows), e, self._slot(e), e.size > 1)
             self.results[rows] = link.slots
             if e in self._jacobians:
-                unit = Link(link.rows, link.sources, np.full(len(rows), self._one))
-                jacobian, _ = chain([(unit, self._jacobians[e])], len(rows), self.memory, self._one, True)
+                jacobian = self._jacobians[e]
+                if e.size != len(rows):
+                    unit = Link(link.rows, link.sources, np.full(len(rows), self._one))
+                    jacobian, _ = chain([(unit, jacobian)], len(rows), self.memory, self._one, True)
                 entries.append(np.stack([rows[jacobian.rows], jacobian.columns, jacobian.slots]))
         joined = np.concatenate(entries, axis=1)
-        self.entries: Indices = joined[:, np.argsort(joined[0], kind="stable")]
+        self.entries: Indices = joined.take(np.argsort(joined[0], kind="stable"), axis=1)
         """The row, the column and the slot of each entry of the Jacobian, by rows."""
         self.inputs = {
             e.value: at for e, at in self._slots.items() if isinstance(e, Expr) and e.op == "input"
