@@ -35,6 +35,26 @@ class BdfOptions(Tolerances):
             raise ValueError("max_order must be between 1 and 5.")
 
 
+@dataclass(frozen=True)
+class LimexOptions(Tolerances):
+    max_order: int = 7
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 2 <= self.max_order <= 9:
+            raise ValueError("max_order must be between 2 and 9.")
+
+
+@dataclass(frozen=True)
+class OdexOptions(Tolerances):
+    max_order: int = 14
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.max_order not in range(4, 17, 2):
+            raise ValueError("max_order must be an even number between 4 and 16.")
+
+
 @hookimpl
 def fieldfit_integrators() -> Iterator[Plugin]:
     yield Plugin(
@@ -43,4 +63,46 @@ def fieldfit_integrators() -> Iterator[Plugin]:
         factory=f"{__name__}.bdf:Bdf",
         options=BdfOptions,
         capabilities=_IMPLICIT,
+    )
+    yield Plugin(
+        name="radau",
+        summary="Radau IIA collocation of order 5",
+        factory=f"{__name__}.radau:Radau",
+        options=Tolerances,
+        capabilities=_IMPLICIT,
+    )
+    yield Plugin(
+        name="sdirk",
+        summary="Singly diagonally implicit Runge-Kutta method of order 4, L-stable",
+        factory=f"{__name__}.sdirk:Sdirk",
+        options=Tolerances,
+        capabilities=_IMPLICIT,
+    )
+    yield Plugin(
+        name="limex",
+        summary="Extrapolated linearly implicit Euler method of variable order and step",
+        factory=f"{__name__}.limex:Limex",
+        options=LimexOptions,
+        capabilities=_IMPLICIT,
+    )
+    yield Plugin(
+        name="odex",
+        summary="Extrapolated explicit midpoint rule (Gragg-Bulirsch-Stoer) of variable order and step",
+        factory=f"{__name__}.odex:Odex",
+        options=OdexOptions,
+        capabilities=_COMPILED,
+    )
+    yield Plugin(
+        name="dopri5",
+        summary="Explicit Runge-Kutta method of order 5 by Dormand and Prince",
+        factory=f"{__name__}.dopri5:Dopri5",
+        options=Tolerances,
+        capabilities=_COMPILED,
+    )
+    yield Plugin(
+        name="dop853",
+        summary="Explicit Runge-Kutta method of order 8 by Dormand and Prince",
+        factory=f"{__name__}.dop853:Dop853",
+        options=Tolerances,
+        capabilities=_COMPILED,
     )
