@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from fieldfit.core.solver import norm as norm
     from fieldfit.core.values import Array as Array
     from fieldfit.core.values import Failure as Failure
+    from fieldfit.errors import InputError as InputError
     from fieldfit.lines.assemble import assemble as assemble
     from fieldfit.lines.grid import Patch as Patch
     from fieldfit.lines.grid import Place as Place
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from fieldfit.simulation.simulation import Prediction as Prediction
     from fieldfit.simulation.simulation import Simulation as Simulation
     from fieldfit.simulation.system import System as System
+    from fieldfit.simulation.variational import VariationalSystem as VariationalSystem
     from fieldfit.symbolic.expression import Expr as Expr
     from fieldfit.symbolic.linear import Matrix as Matrix
 
@@ -49,6 +51,7 @@ __getattr__ = lazy_exports(
         "fieldfit.core.discretizer": ["Block", "Discretization", "Discretizer", "Output", "unknowns_at"],
         "fieldfit.core.integrator": ["Integrator", "Task", "Trajectory"],
         "fieldfit.core.sensitivity": ["SensitivityProvider"],
+        "fieldfit.errors": ["InputError"],
         "fieldfit.lines.assemble": ["assemble"],
         "fieldfit.lines.grid": ["Patch", "Place", "Site", "make_patches"],
         "fieldfit.lines.scheme": ["Scheme"],
@@ -56,6 +59,7 @@ __getattr__ = lazy_exports(
         "fieldfit.model.model": ["Model"],
         "fieldfit.simulation.simulation": ["Prediction", "Simulation"],
         "fieldfit.simulation.system": ["System"],
+        "fieldfit.simulation.variational": ["VariationalSystem"],
         "fieldfit.symbolic.expression": ["Expr"],
         "fieldfit.symbolic.linear": ["Matrix"],
     },

@@ -49,6 +49,6 @@ CONSTRAINED = 43
 # What the routines of a system joined with its variational equations work on.
 INNER = 44  # the machine of the system itself
 COLUMNS = 45
-SCRATCH = 46
+SCRATCH = 46  # three addresses: two arrays of the joined size, and a second derivative work array
 
 COUNT = 48

@@ -4,16 +4,23 @@ f(t, y) is the rate at the point to which y moves along the null space of M. So 
 not stay on the constraints: moved onto them, it solves F = 0. `kernels.slopes` computes f.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fieldfit.kernels import slopes, slots
 from fieldfit.kernels.band import BorderedBand
 from fieldfit.kernels.machine import Machine
 from fieldfit.simulation.structure import Mask
+from fieldfit.simulation.system import ones_of
 from fieldfit.symbolic.calculus import tangent
 from fieldfit.symbolic.expression import names
+from fieldfit.symbolic.linear import Matrix
+
+_LARGEST_GROUP = 32  # of unknowns that L couples, beyond which its inverse counts as dense
 
 
 def _mass_dependence(machine: Machine) -> tuple[bool, bool]:
@@ -21,6 +28,37 @@ def _mass_dependence(machine: Machine) -> tuple[bool, bool]:
     stored = [tangent(e, lambda x: x if x.op == "rate" else None, {}) for e in machine.equations]
     varies = not stored or any(e.has("unknown", "time") for e in stored)
     return varies, varies or any(name in machine.free for e in stored for name in names(e, "input"))
+
+
+def _rows(matrix: Matrix, factors: Any) -> Matrix:
+    """Each row times its factor."""
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _groups(matrix: Matrix) -> Any:
+    """For each unknown a number, which it shares with all that the matrix couples it to."""
+    from scipy.sparse.csgraph import connected_components
+
+    return connected_components(ones_of(matrix), directed=False)[1]
+
+
+def _inverse(matrix: Matrix) -> Matrix:
+    """NaN if it is singular. Groups of unknowns that do not touch each other share right-hand sides."""
+    from scipy.sparse.linalg import splu
+
+    n = matrix.shape[0]
+    if matrix.nnz == np.count_nonzero(matrix.diagonal()) == n:
+        return sparse.diags_array(1 / matrix.diagonal(), format="csr")
+    labels = _groups(matrix)
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    firsts, ranks = (np.cumsum(sizes) - sizes)[labels], np.argsort(order)
+    try:
+        columns = splu(matrix.tocsc()).solve(np.eye(sizes.max())[ranks - firsts])
+    except RuntimeError:
+        return sparse.diags_array(np.full(n, np.nan), format="csr")
+    rows, places = np.nonzero(columns * (np.arange(sizes.max()) < sizes[labels, None]))
+    return sparse.csr_array((columns[rows, places], (rows, order[firsts[rows] + places])), shape=(n, n))
 
 
 class ExplicitView:
@@ -56,6 +94,46 @@ class ExplicitView:
         self._arrays[slopes.ATOL][0] = atol
         self._description[slopes.CURRENT] = self._description[slopes.FACTORED] = 0
         machine.table[slots.CONSTRAINED] = self._constrained
+
+    @contextmanager
+    def curved(self) -> Iterator[None]:
+        """Within this, s' is right along the null space of M too."""
+        needed, self._description[slopes.CURVED] = self._description[slopes.CURVED], 1
+        try:
+            yield
+        finally:
+            self._description[slopes.CURVED] = needed
+
+    def jacobian(self, j: Matrix, m: Matrix) -> Matrix:
+        """df/dy from J and M: move onto the linearized constraints, apply J, and solve with L."""
+        constraints = self._constraints(m)
+        return self._chain(j, _inverse(self._leading(j, m, constraints)), constraints, -1.0)
+
+    def pattern(self, j: Matrix, m: Matrix) -> Matrix | None:
+        constraints, j = self._constraints(m), ones_of(j)
+        labels = _groups(self._leading(j, ones_of(m), constraints))
+        if np.bincount(labels).max() > _LARGEST_GROUP:
+            return None
+        members = sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+        return ones_of(self._chain(j, members @ members.T, constraints, 1.0))
+
+    def _constraints(self, m: Matrix) -> Mask:
+        return np.asarray(~self._rate_rows & (abs(m).sum(axis=1) == 0))
+
+    def _leading(self, j: Matrix, m: Matrix, constraints: Mask) -> Matrix:
+        """L."""
+        rows = np.repeat(constraints, np.diff(j.indptr))
+        return _rows(m, ~constraints) + sparse.csr_array(
+            (np.where(rows | self._rate_like[j.indices], j.data, 0), j.indices, j.indptr), shape=j.shape
+        )
+
+    def _chain(self, j: Matrix, inverse: Matrix, constraints: Mask, sign: float) -> Matrix:
+        inverse = _rows(inverse, sign * ~self._rate_like)
+        if not (constraints.any() or self._rate_like.any()):
+            return inverse @ j
+        j = j @ sparse.diags_array(1.0 * ~self._rate_like)
+        stored = _rows(j, ~constraints)
+        return inverse @ (stored + stored @ (inverse @ _rows(j, constraints)))
 
     def _lay_out(self, stored: Mask) -> None:
         machine, description, n = self._machine, self._description, len(self._rate_like)

@@ -1,7 +1,8 @@
 """A compiled system F(t, y, y') = 0, as an integrator sees it."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,17 @@ from scipy import sparse
 from fieldfit.core.values import Array, Failure
 from fieldfit.kernels import slots
 from fieldfit.kernels.machine import Entries, Machine, routine_at
+from fieldfit.simulation.structure import Mask
 from fieldfit.symbolic.linear import Matrix
+
+if TYPE_CHECKING:
+    from fieldfit.simulation.explicit import ExplicitView
+
+
+def ones_of(matrix: Matrix) -> Matrix:
+    """The pattern of a sparse matrix, its stored zeros included."""
+    matrix = sparse.csr_array(matrix)
+    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 class System:
@@ -22,7 +33,9 @@ class System:
         self._machine, self._key_of = machine, key_of
         self.machine: int = machine.address
         self.size = int(machine.table[slots.SIZE])
-        self._view: Any = None
+        # Asking an array for its address takes longer than a small system's residual.
+        self._state, self._rate, self._out = buffers = np.empty((3, self.size))
+        self._addresses = [buffer.ctypes.data for buffer in buffers]
 
     def residual(self, t: float, state: Array, rate: Array) -> Array:
         return self._evaluate(slots.RESIDUAL, t, state, rate)
@@ -66,17 +79,65 @@ class System:
         """Call this before compiled code uses `factor_complex`."""
         self._machine.enable_complex()
 
-    def enable_explicit(self, atol: float) -> None:
-        """Call this at the beginning of each task that uses the view y' = f(t, y)."""
-        from fieldfit.simulation.explicit import ExplicitView
+    def pattern(self) -> Matrix:
+        """Ones wherever F may depend on y or y'."""
+        return ones_of(ones_of(self.jacobian()) + ones_of(self.mass()))
 
-        self._view = self._view or ExplicitView(self._machine)
+    def bandwidths(self) -> tuple[int, int, int]:
+        """How far J and M reach below and above the diagonal, and how many last rows and columns are dense."""
+        matrix = self._machine.matrix
+        return matrix.lower, matrix.upper, matrix.border
+
+    def algebraic(self) -> Mask:
+        """The unknowns whose rate occurs in no equation."""
+        mass = self.mass()
+        return np.asarray(np.bincount(mass.indices[mass.data != 0], minlength=self.size) == 0)
+
+    def controlled(self) -> Mask:
+        """False for the unknowns that are rates of others and must be left out of error norms."""
+        return np.asarray(self._machine.controlled != 0)
+
+    def enable_explicit(self, atol: float) -> None:
+        """Call this at the beginning of each task that uses the view y' = f(t, y): the four methods below."""
         self._view.begin(atol)
+
+    def slope(self, t: float, state: Array) -> Array:
+        """y' at `project(t, state)`, or NaN. The last linearization is lost, but not the factorization."""
+        return self._move(t, state)[1].copy()
+
+    def project(self, t: float, state: Array) -> Array:
+        """The state moved onto the constraints along the null space of M, or NaN. Outputs need this."""
+        if not self._machine.table[slots.CONSTRAINED]:
+            return np.array(state, dtype=float)
+        return self._move(t, state)[0].copy()
+
+    def slope_jacobian(self, t: float, state: Array) -> Matrix:
+        """The derivative of `slope` by the state, but for the constraints' second derivatives."""
+        self.linearize(t, *self._move(t, state))
+        return self._view.jacobian(self.jacobian(), self.mass())
+
+    def slope_pattern(self) -> Matrix | None:
+        """Ones wherever that may have entries while the constraints stay the same. None if it is dense."""
+        return self._view.pattern(self.jacobian(), self.mass())
 
     def failure(self, t: float, reason: str, unknown: int | None = None) -> Failure:
         """The value to return when the integration cannot go beyond `t`, for a reason without full stop."""
         key = "" if unknown is None else self._key_of(unknown)
         return Failure(f"the integration stopped at t = {self._machine.origin + t:.6g}: {reason}.", key)
+
+    @cached_property
+    def _view(self) -> "ExplicitView":
+        from fieldfit.simulation.explicit import ExplicitView
+
+        return ExplicitView(self._machine)
+
+    def _move(self, t: float, state: Array) -> tuple[Array, Array]:
+        if not self._machine.table[slots.SLOPE]:
+            raise RuntimeError("call enable_explicit first")
+        self._state[:] = state
+        if not self._call(slots.SLOPE, t, self._addresses[0], self._addresses[1], 0):
+            self._state[:] = self._rate[:] = np.nan
+        return self._state, self._rate
 
     def _call(self, slot: int, number: float, a: int, b: int, c: int) -> bool:
         return bool(routine_at(int(self._machine.table[slot]))(self.machine, number, a, b, c))
@@ -88,9 +149,9 @@ class System:
         return x
 
     def _evaluate(self, slot: int, t: float, state: Array, rate: Array) -> Array:
-        state, rate, out = self._checked(state), self._checked(rate), np.empty(self.size)
-        self._call(slot, t, state.ctypes.data, rate.ctypes.data, out.ctypes.data)
-        return out
+        self._state[:], self._rate[:] = state, rate
+        self._call(slot, t, *self._addresses)
+        return np.array(self._out)
 
     def _product(self, slot: int, x: Array) -> Array:
         x, out = self._checked(x), np.zeros(x.shape)
