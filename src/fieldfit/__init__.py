@@ -6,11 +6,14 @@ from fieldfit._lazy import lazy_exports
 from fieldfit.errors import ComputationError, FieldfitError, InputError
 
 if TYPE_CHECKING:
+    from fieldfit.analysis.comparison import compare
+    from fieldfit.analysis.profiles import profile
     from fieldfit.core.least_squares import least_squares
     from fieldfit.core.result import Result
     from fieldfit.fitting.fit import fit
     from fieldfit.fitting.simulate import Simulated, simulate
     from fieldfit.model.problem import Problem, load
+    from fieldfit.report.folder import load_result
 
 __all__ = [
     "ComputationError",
@@ -19,19 +22,25 @@ __all__ = [
     "Problem",
     "Result",
     "Simulated",
+    "compare",
     "fit",
     "least_squares",
     "load",
+    "load_result",
+    "profile",
     "simulate",
 ]
 
 __getattr__ = lazy_exports(
     __name__,
     {
+        "fieldfit.analysis.comparison": ["compare"],
+        "fieldfit.analysis.profiles": ["profile"],
         "fieldfit.core.least_squares": ["least_squares"],
         "fieldfit.core.result": ["Result"],
         "fieldfit.fitting.fit": ["fit"],
         "fieldfit.fitting.simulate": ["Simulated", "simulate"],
         "fieldfit.model.problem": ["Problem", "load"],
+        "fieldfit.report.folder": ["load_result"],
     },
 )

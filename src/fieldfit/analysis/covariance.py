@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldfit.analysis.identifiability import Spectrum, describe_undetermined, listed
+from fieldfit.analysis.propagation import Propagation
 from fieldfit.core.loss import Loss
 from fieldfit.core.result import Estimate
 from fieldfit.core.solver import column_norms, triangularize
@@ -54,6 +55,7 @@ class Uncertainty:
     covariance: Array
     degrees_of_freedom: float
     warnings: list[str]
+    propagation: Propagation | None = None
 
     @property
     def correlation(self) -> Array:
@@ -79,7 +81,7 @@ def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None
     matrix, normals = matrix * units, fit.normals * units
 
     # A bound that happens to stop a drift along a flat valley determines nothing, so it is left out here.
-    spectrum = Spectrum.of(matrix, normals[: fit.equalities], fit.accuracy)
+    unbounded = spectrum = Spectrum.of(matrix, normals[: fit.equalities], fit.accuracy)
     undetermined = spectrum.undetermined()
     warnings = describe_undetermined(spectrum, names, fit.values / units, idle)
     if fit.at_bound.any() or len(normals) > fit.equalities:
@@ -90,8 +92,8 @@ def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None
     freedom = round(count - fitted, 9)
     variance = _variance(influence, slopes, freedom, sigma_known, loss)
     inverse = units[:, None] * spectrum.right.T / spectrum.singular
-    data_part, prior_part = inverse @ from_data.T, inverse @ from_priors.T
-    covariance = variance * data_part @ data_part.T + prior_part @ prior_part.T
+    factor = np.hstack((math.sqrt(variance) * inverse @ from_data.T, inverse @ from_priors.T))
+    covariance = factor @ factor.T
     without = undetermined | fit.at_bound
     covariance[without], covariance[:, without] = np.nan, np.nan
 
@@ -102,7 +104,8 @@ def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None
             fit.parameters, fit.values, np.diag(covariance), undetermined, fit.at_bound, strict=True
         )
     }
-    found = Uncertainty(estimates, covariance, freedom, warnings)
+    propagation = Propagation(names, factor, units, unbounded, variance, quantile)
+    found = Uncertainty(estimates, covariance, freedom, warnings, propagation)
     warnings += _bound_warnings(fit, undetermined)
     warnings += _variance_warnings(fit, variance, curvature, sigma_known)
     # Constraints tie parameters together by design.
@@ -150,12 +153,15 @@ def _estimate(
 ) -> Estimate:
     if not math.isfinite(error):
         return Estimate(value, None, None, determined, bound, unit=p.unit)
-    half = quantile * error
-    interval = (value - half, value + half)
-    if p.transform == "log":
-        factor = math.exp(half / value) if half < 700 * value else math.inf
-        interval = (value / factor, value * factor)
+    interval = interval_around(value, quantile * error, p.transform == "log")
     return Estimate(value, error, interval, determined, bound, unit=p.unit)
+
+
+def interval_around(value: float, half: float, logarithmic: bool) -> tuple[float, float]:
+    if not logarithmic:
+        return value - half, value + half
+    factor = math.exp(half / value) if half < 700 * value else math.inf
+    return value / factor, value * factor
 
 
 def _bound_warnings(fit: Linearization, undetermined: NDArray[np.bool_]) -> list[str]:

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import argparse
 import math
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from fieldfit.cli.display import Progress
+
 if TYPE_CHECKING:
+    from fieldfit.core.result import Result
     from fieldfit.model.problem import Problem
 
 _KINDS = ("discretizer", "integrator", "sensitivity", "solver")
@@ -42,6 +46,33 @@ def add_problem(parser: argparse.ArgumentParser, count: str | None = None) -> No
         metavar="NAME=VALUE",
         help="a constant or a start",
     )
+
+
+def add_starts(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("searching for the lowest minimum")
+    group.add_argument("--starts", type=int, metavar="N", help="fit from N points that fill the bounds")
+    group.add_argument("--seed", type=int, metavar="S", help="of the random numbers; 0 by default")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run the starts on this Dask cluster")
+
+
+def overrides(options: argparse.Namespace) -> list[str]:
+    """Which of the options of `add_problem` and `add_starts` were given."""
+    keys = (*_KINDS, "points", "rtol", "atol", "data", "set", "starts", "seed", "scheduler")
+    return [key for key in keys if getattr(options, key) not in (None, [])]
+
+
+def fitted(problem: Problem, options: argparse.Namespace) -> Result:
+    """The fit that another command builds on."""
+    from fieldfit.fitting.run import Plan, run
+
+    with Progress() as progress:
+        plan = Plan(
+            starts=options.starts, seed=options.seed, scheduler=options.scheduler, progress=progress.show
+        )
+        result = run(problem, plan, time.perf_counter())
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
 
 
 def problem_from(options: argparse.Namespace, name: str | None = None, *, bounded: bool = True) -> Problem:

@@ -7,6 +7,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from fieldfit.report.text import figure as figure
+from fieldfit.report.text import table
+
 
 def printable(text: str) -> str:
     """Users' text with nothing in it that a terminal would obey, or that it cannot encode."""
@@ -35,15 +38,9 @@ def print_json(content: Any) -> None:
     print(json.dumps(content, allow_nan=False))
 
 
-def figure(value: float | None, digits: int = 6) -> str:
-    return "-" if value is None or value != value else f"{value:.{digits}g}"
-
-
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
-    for line in lines:
-        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+    header, *rows = ([printable(cell) for cell in row] for row in (header, *rows))
+    print(table(header, rows))
 
 
 class Progress:

@@ -52,7 +52,7 @@ def estimate(
             else:
                 result = _result(problem, *_run(method, problem), sigma_known, loss)
     seconds = {"setup": 0.0, "fit": time.perf_counter() - began}
-    return replace(result, seconds=seconds, method={"solver": solver.to_dict()})
+    return replace(result, seconds=seconds, sigma_known=sigma_known, method={"solver": solver.to_dict()})
 
 
 def stationarity(
@@ -182,6 +182,7 @@ def _result(
         degrees_of_freedom=found.degrees_of_freedom,
         residuals=evaluation.residuals,
         jacobian=evaluation.jacobian,
+        _propagation=found.propagation,
     )
 
 

@@ -1,21 +1,35 @@
 """What a fit returns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fieldfit.core.values import Array
 from fieldfit.errors import InputError
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+
+    from fieldfit.analysis.bands import Band
+    from fieldfit.analysis.panels import Panel
+    from fieldfit.analysis.propagation import Propagation
+    from fieldfit.fitting.measured import Fitted
+    from fieldfit.model.problem import Problem
+
 FORMAT = 1
+STATUSES = ("converged", "max_iterations", "stalled", "infeasible", "failed", "interrupted")
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """One parameter of a result. A figure that is not available is None."""
+    """One parameter or derived quantity of a result. A figure that is not available is None."""
 
     value: float
     std_error: float | None = None
@@ -28,6 +42,28 @@ class Estimate:
     """How far the value may be off because of the grid and the integration tolerances."""
     unit: str = ""
     fixed: bool = False
+    bootstrap_interval: tuple[float, float] | None = None
+    """The 95% interval from refitting resampled data, if that was asked for."""
+
+
+@dataclass(frozen=True)
+class Significance:
+    """A parameter's place in the ranking by how well the data determine it."""
+
+    name: str
+    relative_error: float | None
+    """Its standard error over its value, with all that rank below it fixed. None if it has none."""
+    fix: bool
+    """Whether the data say so little about it that it had better be fixed."""
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """A local minimum, and how many starts of a multistart ended in it."""
+
+    objective: float
+    starts: int
+    parameters: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -68,6 +104,26 @@ class Result:
     """The weighted residuals, before any robust loss. Not saved."""
     jacobian: Array | None = field(default=None, repr=False)
     """Their derivatives by the parameters that are not fixed, in the user's units. Not saved."""
+    name: str = ""
+    """The problem's name."""
+    derived: dict[str, Estimate] = field(default_factory=dict, repr=False)
+    significance: list[Significance] = field(default_factory=list, repr=False)
+    """The free parameters, the best determined first."""
+    minima: list[Minimum] = field(default_factory=list, repr=False)
+    """The distinct minima of a multistart, the lowest first."""
+    sampling: dict[str, int] = field(default_factory=dict, repr=False)
+    """The `starts`, `bootstrap` and `seed` of a fit that drew random numbers."""
+    sigma_known: bool = field(default=False, repr=False)
+    log_likelihood: float | None = field(default=None, repr=False)
+    """For independent normal errors. None under a robust loss."""
+    data_digest: str = field(default="", repr=False)
+    """Equal for two fits of the same times, positions and values."""
+    series: dict[str, Fitted] = field(default_factory=dict, repr=False)
+    """Each observable's measured and fitted values. Saved as residuals.csv, and not loaded."""
+    _problem: Problem | None = field(default=None, repr=False)
+    _propagation: Propagation | None = field(default=None, repr=False)
+    _panels: list[Panel] | None = field(default=None, repr=False)
+    """What a loaded result plots."""
 
     @property
     def converged(self) -> bool:
@@ -78,19 +134,58 @@ class Result:
         """The value of every parameter."""
         return {name: estimate.value for name, estimate in self.parameters.items()}
 
+    def bands(self, times: ArrayLike | None = None) -> dict[str, Band]:
+        """Each observable at `times`, by default the data's, with its 95% confidence and prediction bands."""
+        from fieldfit.analysis.bands import bands
+
+        return bands(self, times)
+
+    def plot(self) -> Figure:
+        """A matplotlib figure of the data, the fit with its bands, and the residuals."""
+        from fieldfit.report.plots import overview
+
+        return overview(self)
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write result.json, residuals.csv and report.html, as `fieldfit fit --out` does."""
+        from fieldfit.report.folder import Folder
+
+        target = Folder(folder)
+        if not overwrite:
+            target.require_vacant()
+        target.save(self)
+
+    def __str__(self) -> str:
+        from fieldfit.report.text import summary
+
+        return "\n".join([summary(self), *(f"warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from fieldfit.report.page import render
+
+        return render("notebook.html", result=self)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON values: a figure that is not available is None."""
         content = {
             "format": FORMAT,
+            "name": self.name,
             "status": self.status,
             "message": self.message,
             "residual": self.residual,
             "objective": self.objective,
             "parameters": {name: asdict(estimate) for name, estimate in self.parameters.items()},
+            "derived": {name: asdict(estimate) for name, estimate in self.derived.items()},
+            "significance": [asdict(rank) for rank in self.significance],
+            "minima": [asdict(minimum) for minimum in self.minima],
             "correlation": self.correlation,
             "covariance": self.covariance,
             "measurements": self.measurements,
             "degrees_of_freedom": self.degrees_of_freedom,
+            "sigma_known": self.sigma_known,
+            "log_likelihood": self.log_likelihood,
+            "data_digest": self.data_digest,
+            "sampling": self.sampling,
             "counts": dict.fromkeys(("iterations", "residuals", "jacobians", "rhs")) | self.counts,
             "seconds": dict.fromkeys(("setup", "fit")) | self.seconds,
             "method": self.method,
@@ -100,12 +195,14 @@ class Result:
         return {key: strict_json(value) for key, value in content.items()}
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any]) -> "Result":
+    def from_dict(cls, content: Mapping[str, Any]) -> Result:
         """The inverse of `to_dict`. Keys that it does not know are passed over."""
         if not isinstance(content, Mapping) or content.get("format") != FORMAT:
             raise InputError(f"this is not a result of format {FORMAT}, which this version reads.", "format")
         try:
             shape = (len(content["parameters"]),) * 2
+            if content["status"] not in STATUSES:
+                raise ValueError("its status is unknown")
             return cls(
                 status=str(content["status"]),
                 message=str(content["message"]),
@@ -117,13 +214,24 @@ class Result:
                 counts={key: int(count) for key, count in content["counts"].items() if count is not None},
                 seconds={key: float(time) for key, time in content["seconds"].items() if time is not None},
                 method=dict(content["method"]),
-                warnings=list(content["warnings"]),
-                history=[
-                    Iteration(int(entry["number"]), _number(entry["residual"]), dict(entry["parameters"]))
-                    for entry in content["history"]
-                ],
+                warnings=[str(warning) for warning in content["warnings"]],
+                history=read_history(content["history"]),
                 measurements=int(content["measurements"]),
-                degrees_of_freedom=content["degrees_of_freedom"],
+                degrees_of_freedom=_number(content["degrees_of_freedom"]),
+                name=str(content["name"]),
+                derived={name: _estimate(entry) for name, entry in content["derived"].items()},
+                significance=[
+                    Significance(str(e["name"]), _optional(e["relative_error"]), _flag(e["fix"]))
+                    for e in content["significance"]
+                ],
+                minima=[
+                    Minimum(float(e["objective"]), int(e["starts"]), _values(e["parameters"]))
+                    for e in content["minima"]
+                ],
+                sampling={key: int(number) for key, number in content["sampling"].items()},
+                sigma_known=_flag(content["sigma_known"]),
+                log_likelihood=_optional(content["log_likelihood"]),
+                data_digest=str(content["data_digest"]),
             )
         except KeyError as error:
             raise InputError("the result lacks this key. Run the fit again.", str(error.args[0])) from error
@@ -146,10 +254,40 @@ def _number(value: Any, missing: float = math.nan) -> float:
     return missing if value is None else float(value)
 
 
+def _optional(value: Any) -> float | None:
+    return None if value is None else float(value)
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError("true or false was expected")
+    return value
+
+
+def _values(entry: Mapping[str, Any]) -> dict[str, float]:
+    return {name: float(value) for name, value in entry.items()}
+
+
+def _interval(ends: Any) -> tuple[float, float] | None:
+    if ends is None:
+        return None
+    low, high = ends
+    return _number(low, -math.inf), _number(high, math.inf)
+
+
 def _estimate(entry: Mapping[str, Any]) -> Estimate:
-    known = {item.name: entry[item.name] for item in fields(Estimate) if item.name in entry}
-    if known.get("interval") is not None:
-        low, high = known["interval"]
-        known["interval"] = (_number(low, -math.inf), _number(high, math.inf))
-    known["value"] = float(entry["value"])
-    return Estimate(**known)
+    return Estimate(
+        value=_number(entry["value"]),
+        std_error=_optional(entry["std_error"]),
+        interval=_interval(entry["interval"]),
+        identifiable=None if entry["identifiable"] is None else _flag(entry["identifiable"]),
+        at_bound=_flag(entry["at_bound"]),
+        numerical_error=_optional(entry["numerical_error"]),
+        unit=str(entry["unit"]),
+        fixed=_flag(entry["fixed"]),
+        bootstrap_interval=_interval(entry["bootstrap_interval"]),
+    )
+
+
+def read_history(entries: Any) -> list[Iteration]:
+    return [Iteration(int(e["number"]), _number(e["residual"]), _values(e["parameters"])) for e in entries]

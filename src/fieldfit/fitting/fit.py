@@ -1,18 +1,14 @@
 """Fitting a problem's parameters to its data."""
 
 import time
-from dataclasses import replace
 from os import PathLike
 from typing import Any, Unpack
 
-from numba.core import event
-
-from fieldfit.core.optimize import estimate
 from fieldfit.core.result import Result
 from fieldfit.core.scaled_problem import Callback
-from fieldfit.errors import InputError
-from fieldfit.fitting.method import MethodChoices, method_of, with_choices
-from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.method import MethodChoices, with_choices
+from fieldfit.fitting.run import Plan, run
+from fieldfit.fitting.solve import solve as solve
 from fieldfit.model.problem import Problem, load
 
 
@@ -27,43 +23,35 @@ def fit(
     *,
     data: Any = None,
     callback: Callback | None = None,
+    starts: int | None = None,
+    bootstrap: int | None = None,
+    seed: int | None = None,
+    scheduler: str | None = None,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
     **method: Unpack[MethodChoices],
 ) -> Result:
-    """Estimate the parameters.
+    """Estimate the parameters. Bad input raises InputError; a failed fit is a result with that status.
 
-    `data` replaces the problem's: a path, a DataFrame or a dict of arrays. `callback` gets each iterate, and
-    stops the fit by returning True. Bad input raises InputError; a failed fit is a result with that status.
+    `data` replaces the problem's: a path, a DataFrame or a dict of arrays. `callback` gets each iterate, or
+    the end of each of several starts, and stops the fit by returning True.
+
+    `starts` fits from that many points, on this machine's cores or at the Dask `scheduler`, and keeps the
+    best. `bootstrap` refits that many resampled data sets for a second kind of interval. Both follow `seed`.
+
+    `out` is a folder for the result, the residuals and the report. One that holds a fit is refused, unless
+    `resume` is to go on with that fit or `overwrite` is to replace it.
     """
     began = time.perf_counter()
-    problem = prepared(problem, data, method)
-    objective = Objective(problem, method_of(problem))
-    result = solve(objective, callback)
-    setup = time.perf_counter() - began - result.seconds["fit"]
-    return replace(result, seconds={**result.seconds, "setup": setup})
-
-
-def solve(objective: Objective, callback: Callback | None = None) -> Result:
-    """Run the solver from the problem's start."""
-    problem, method = objective.problem, objective.method
-    loading: list[float] = []
-    evaluations = objective.evaluations
-    try:
-        # An integrator is loaded or compiled on its first call, and that is set-up.
-        with event.install_timer("numba:compiler_lock", loading.append):
-            result = estimate(
-                objective,
-                list(problem.parameters.values()),
-                method.solver,
-                sigma_known=objective.sigma_known,
-                loss=objective.loss,
-                callback=callback,
-            )
-    except InputError as error:
-        raise InputError(error.message, error.key, error.file or problem.file) from None
-    return replace(
-        result,
-        counts={**result.counts, "rhs": objective.evaluations - evaluations},
-        seconds={"setup": sum(loading), "fit": result.seconds["fit"] - sum(loading)},
-        method=method.to_dict(),
-        warnings=[*objective.warnings(), *result.warnings],
+    plan = Plan(
+        starts=starts,
+        bootstrap=bootstrap,
+        seed=seed,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        overwrite=overwrite,
+        callback=callback,
     )
+    return run(prepared(problem, data, method), plan, began)

@@ -13,14 +13,57 @@ from fieldfit.simulation.readout import Request
 
 
 @dataclass(frozen=True)
+class Noise:
+    """The standard deviation of each measurement of a series: √(absolute² + (relative · value)²)."""
+
+    absolute: Array
+    relative: float = 0.0
+    floor: float = 0.0
+    """A smaller value counts as this one, so that purely relative noise cannot vanish."""
+
+    def sigma(self, values: Array) -> Array:
+        if not self.relative:
+            return self.absolute
+        return np.hypot(self.absolute, self.relative * np.maximum(np.abs(values), self.floor))
+
+    def typical(self) -> "Noise":
+        """The noise of a measurement that has not been made."""
+        return replace(self, absolute=np.median(self.absolute, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One observable's measurements beside the model's values, in the order of time."""
+
+    experiment: str
+    observable: str
+    times: Array
+    positions: dict[str, Array]
+    rows: Indices
+    """The line or row of each measurement in its file."""
+    measured: Array
+    fitted: Array
+    sigma: Array
+    """What each residual was divided by."""
+    _noise: Noise
+
+    @property
+    def weighted_residuals(self) -> Array:
+        """(measured - fitted) / sigma."""
+        return (self.measured - self.fitted) / self.sigma
+
+
+@dataclass(frozen=True)
 class Measured:
     model: Model
     """The experiment's model with only the observables that have data, at their positions."""
     series: dict[str, Series]
     requests: dict[str, Request]
-    values: Array
-    weights: Array
-    """A residual is weight * (simulated - measured)."""
+    noise: dict[str, Noise]
+
+    @property
+    def size(self) -> int:
+        return sum(len(each.values) for each in self.series.values())
 
 
 def measured(experiment: Experiment) -> Measured:
@@ -31,14 +74,11 @@ def measured(experiment: Experiment) -> Measured:
         positions, places = distinct_positions(model, each)
         observables[name] = replace(model.observables[name], positions=positions)
         requests[name] = Request(each.times, places)
-    weights = [_weights(experiment, name, observables[name], each) for name, each in series.items()]
-    values = np.concatenate([[], *(each.values for each in series.values())])
-    return Measured(
-        replace(model, observables=observables), series, requests, values, np.concatenate([[], *weights])
-    )
+    noise = {name: _noise(experiment, name, observables[name], each) for name, each in series.items()}
+    return Measured(replace(model, observables=observables), series, requests, noise)
 
 
-def distinct_positions(model: Model, series: Series) -> tuple[Array | None, Indices]:
+def distinct_positions(model: Model, series: Series | Fitted) -> tuple[Array | None, Indices]:
     """The places of a series, and the row of each measurement's place."""
     if not series.positions:
         return None, np.zeros(len(series.times), dtype=np.int64)
@@ -50,8 +90,10 @@ def distinct_positions(model: Model, series: Series) -> tuple[Array | None, Indi
     return distinct, places.ravel()
 
 
-def _weights(experiment: Experiment, name: str, observable: Observable, series: Series) -> Array:
-    sigma = np.full(len(series.values), observable.sigma or (1.0 if series.sigma is None else np.nan))
+def _noise(experiment: Experiment, name: str, observable: Observable, series: Series) -> Noise:
+    relative = observable.relative_sigma or 0.0
+    unstated = 0.0 if relative else 1.0 if series.sigma is None else np.nan
+    sigma = np.full(len(series.values), observable.sigma or unstated)
     if series.sigma is not None:
         sigma = np.where(np.isnan(series.sigma), sigma, series.sigma)
     if np.isnan(sigma).any():
@@ -62,9 +104,18 @@ def _weights(experiment: Experiment, name: str, observable: Observable, series: 
             experiment.measurements.file,
         )
     if experiment.data.choice("scale", ["none", "norm"]) == "norm":
+        if relative:
+            raise experiment.data.error(
+                "scale", f"'{name}' has a relative_sigma, which scales it already. Remove one of the two."
+            )
         if not series.values.any():
             raise experiment.data.error(
                 "scale", f"all values of '{name}' are 0, so they have no norm. Use sigma."
             )
         sigma = sigma * np.linalg.norm(series.values)
-    return np.reciprocal(sigma)
+    if sigma.all():
+        return Noise(sigma, relative)
+    if not series.values.any():
+        message = f"all values of '{name}' are 0, so their noise cannot be relative alone. Add a sigma."
+        raise experiment.model.error(observable.key, message)
+    return Noise(sigma, relative, 0.1 * float(np.abs(series.values[series.values != 0]).min()))

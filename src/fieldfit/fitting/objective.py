@@ -1,7 +1,8 @@
 """A problem as a function from the free parameters to weighted residuals and constraints."""
 
+import copy
 import os
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.sensitivity import SensitivityProvider
 from fieldfit.core.values import Array, Failure
 from fieldfit.errors import InputError
-from fieldfit.fitting.measured import measured
+from fieldfit.fitting.measured import Fitted, measured
 from fieldfit.fitting.method import Method
 from fieldfit.model.model import Constraint, Observable
 from fieldfit.model.problem import Experiment, Problem
@@ -67,7 +68,10 @@ class _Part:
 
 
 class Objective:
-    """A `ResidualFunction`. Its residuals go by experiment, and within each by observable."""
+    """A `ResidualFunction`. Its residuals go by experiment, and within each by observable.
+
+    A residual is weight * (simulated - measured). The weights stay as they are until `reweight` is called.
+    """
 
     def __init__(self, problem: Problem, method: Method) -> None:
         self.problem, self.method = problem, method
@@ -94,6 +98,52 @@ class Objective:
         self.loss = self._common("loss", _read_loss)
         self.last: tuple[Array, list[Prediction]] | None = None
         """The latest point that could be evaluated, and each part's prediction there."""
+        self.measured = np.concatenate([p.measured.series[name].values for p, name, _ in self._series()])
+        self.has_relative_noise = any(p.measured.noise[name].relative for p, name, _ in self._series())
+        self.reweight()
+
+    def reweight(self, fitted: Array | None = None) -> None:
+        """Take relative noise from the `fitted` values, or for a first guess from the measured ones."""
+        self.weights = np.empty(len(self.measured))
+        for part, name, rows in self._series():
+            sizes = np.abs(self.measured[rows])
+            values = np.maximum(sizes, 0.01 * sizes.max()) if fitted is None else fitted[rows]
+            self.weights[rows] = 1 / part.measured.noise[name].sigma(values)
+
+    def with_measured(self, values: Array) -> "Objective":
+        """The same compiled model, with other values measured at the same times and places."""
+        other = copy.copy(self)
+        other.measured = values
+        other.reweight()
+        return other
+
+    def fitted(self, residuals: Array) -> Array:
+        """The simulated values that gave these residuals."""
+        return self.measured + residuals / self.weights
+
+    def series(self, residuals: Array) -> dict[str, Fitted]:
+        fitted, found = self.fitted(residuals), {}
+        for part, name, rows in self._series():
+            data = part.measured.series[name]
+            found[part.experiment.qualified(name)] = Fitted(
+                part.experiment.name,
+                name,
+                data.times,
+                data.positions,
+                data.rows,
+                self.measured[rows],
+                fitted[rows],
+                1 / self.weights[rows],
+                part.measured.noise[name],
+            )
+        return found
+
+    def _series(self) -> Iterator[tuple[_Part, str, slice]]:
+        first = 0
+        for part in self.parts:
+            for name, series in part.measured.series.items():
+                yield part, name, slice(first, first + len(series.values))
+                first += len(series.values)
 
     @property
     def evaluations(self) -> int:
@@ -105,9 +155,12 @@ class Objective:
             return predictions
         residuals, constraints, rows, constraint_rows, errors = [], [], [], [], []
         rtol, atol = (self.integrator.rtol, self.integrator.atol) if self._integrates else (1e-16, 0.0)
+        own = slice(0, 0)
         for part, prediction in zip(self.parts, predictions, strict=True):
-            weights, count = part.measured.weights, len(part.measured.values)
-            residuals.append(weights * (prediction.values[:count] - part.measured.values))
+            count = part.measured.size
+            own = slice(own.stop, own.stop + count)
+            weights = self.weights[own]
+            residuals.append(weights * (prediction.values[:count] - self.measured[own]))
             errors.append(weights * (rtol * np.abs(prediction.values[:count]) + atol))
             constraints.append(prediction.values[count:])
             if derivatives:

@@ -1,4 +1,4 @@
-"""Writing files so that a crash leaves the old one or the new one, and a spreadsheet obeys nothing in them."""
+"""Writing files: a crash leaves the old one or the new one, and a spreadsheet obeys nothing in them."""
 
 import csv
 import json
@@ -9,18 +9,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
+from fieldfit.data import limits
+from fieldfit.data.files import decode, read_bytes
 from fieldfit.errors import InputError
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 @contextmanager
-def atomic(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
+def atomic(path: Path) -> Iterator[TextIO]:
     """A stream whose content replaces `path` once the block ends well. Missing folders are made."""
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("x", encoding=encoding, errors="backslashreplace", newline="") as stream:
+        with draft.open("x", encoding="utf-8", errors="backslashreplace", newline="") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
@@ -39,6 +41,11 @@ def atomic(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as stream:
         stream.write(text)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic(path) as stream:
+        stream.buffer.write(content)
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -61,3 +68,15 @@ def cell(value: Any) -> Any:
     if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_MARKS) or value[:1] in ("\t", "\r")):
         return f"'{value}"
     return value
+
+
+def read_json(path: Path, version: int, remedy: str) -> dict[str, Any]:
+    """A saved document of the format `version`, even if an editor has saved it again."""
+    text = decode(read_bytes(path, limits.DATA_BYTES), path)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON ({error}). {remedy}", file=path) from None
+    if not isinstance(content, dict) or content.get("format") != version:
+        raise InputError(f"this version reads format {version} only. {remedy}", "format", path)
+    return content

@@ -15,6 +15,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from fieldfit.report import text as wording
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933")
 _STYLE: Any = {
@@ -93,4 +95,5 @@ def _environment(package: str) -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
+    environment.globals["wording"] = wording
     return environment

@@ -1,63 +1,45 @@
 """`fieldfit fit`."""
 
-from __future__ import annotations
-
 import argparse
 import time
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-from fieldfit.cli.arguments import add_command, add_problem, problem_from
-from fieldfit.cli.display import Progress, figure, note, print_json, print_table, say, warn
-
-if TYPE_CHECKING:
-    from fieldfit.core.result import Estimate, Result
+from fieldfit.cli.arguments import add_command, add_problem, add_starts, problem_from
+from fieldfit.cli.display import Progress, note, print_json, say, warn
+from fieldfit.report.text import summary
 
 
 def register(commands: Any) -> None:
-    add_problem(add_command(commands, "fit", "estimate the parameters from the data", run))
+    parser = add_command(commands, "fit", "estimate the parameters from the data", run)
+    add_problem(parser)
+    add_starts(parser)
+    parser.add_argument(
+        "--bootstrap", type=int, metavar="N", help="also intervals from N resampled data sets"
+    )
+    group = parser.add_argument_group("saving")
+    group.add_argument("--out", type=Path, metavar="DIR", help="write the result, residuals and report here")
+    group.add_argument("--resume", action="store_true", help="go on with the unfinished fit in DIR")
+    group.add_argument("--overwrite", action="store_true", help="replace the fit that DIR holds")
 
 
 def run(options: argparse.Namespace) -> int:
-    from fieldfit.fitting.fit import fit
+    from fieldfit.fitting import run as course
 
-    began = time.perf_counter()
+    began, progress = time.perf_counter(), Progress()
+    keys = ("starts", "bootstrap", "seed", "scheduler", "out", "resume", "overwrite")
+    plan = course.Plan(**{key: getattr(options, key) for key in keys}, progress=progress.show)
     problem = problem_from(options)
-    reading = time.perf_counter() - began
-    with Progress() as progress:
-        result = fit(
-            problem, callback=lambda it: progress.show(f"iteration {it.number}: residual {it.residual:.6g}")
-        )
-    result = replace(result, seconds={**result.seconds, "setup": result.seconds["setup"] + reading})
+    with progress:
+        result = course.run(problem, plan, began)
     if options.json:
         print_json(result.to_dict())
     elif result.history:
-        print_result(problem.name, result)
+        say(summary(result))
     warn(result.warnings)
+    if options.out and result.series:
+        note(f"The report is {options.out / 'report.html'}.")
     if not result.converged:
-        note(f"error: {problem.file}: {result.message}")
+        resume = " Go on with --resume." if options.out and result.status == "interrupted" else ""
+        note(f"error: {problem.file}: {result.message}{resume}")
     return 0 if result.converged else 1
-
-
-def print_result(name: str, result: Result) -> None:
-    iterations, seconds = result.counts["iterations"], result.seconds["fit"]
-    say(f"{name}: {result.status} after {iterations} iterations, in {seconds:.2g} s")
-    say(f"residual {result.residual:.6g} from {result.measurements} measurements\n")
-    print_table(
-        ["parameter", "value", "std. error", "95% interval", ""],
-        ([name, *_cells(estimate)] for name, estimate in result.parameters.items()),
-    )
-
-
-def _cells(estimate: Estimate) -> list[str]:
-    flags = {
-        "fixed": estimate.fixed,
-        "at a bound": estimate.at_bound,
-        "not determined": estimate.identifiable is False,
-    }
-    return [
-        f"{figure(estimate.value)} {estimate.unit}".strip(),
-        figure(estimate.std_error, 3),
-        " to ".join(figure(end, 5) for end in estimate.interval or [None]),
-        ", ".join(flag for flag, holds in flags.items() if holds),
-    ]

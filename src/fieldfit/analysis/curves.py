@@ -1,0 +1,167 @@
+"""The fitted model between and beyond the measurements, for plots."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fieldfit.analysis.bands import half_widths
+from fieldfit.analysis.panels import Panel, Solution, Trace
+from fieldfit.core.result import Result
+from fieldfit.core.values import Array, Failure, Indices
+from fieldfit.errors import InputError
+from fieldfit.fitting.measured import Fitted, distinct_positions
+from fieldfit.fitting.method import method_of
+from fieldfit.fitting.objective import predict
+from fieldfit.model.model import Observable
+from fieldfit.model.problem import Experiment
+from fieldfit.simulation.readout import Request
+from fieldfit.simulation.simulation import Simulation
+from fieldfit.symbolic.expression import node
+
+MOST_POINTS = 2000
+MOST_TRACES = 6
+CURVE_POINTS = 200
+
+
+def panels(result: Result) -> list[Panel]:
+    """A panel for each observable with data. The curves cost one more integration of each experiment."""
+    found, first = {}, 0
+    for name, series in result.series.items():
+        found[name] = _at_data(result, name, first)
+        first += len(series.times)
+    smooth: dict[str, Panel] = {}
+    if result._problem and result.status != "interrupted":
+        for experiment in result._problem._experiments:
+            own = {
+                name: each
+                for name, each in found.items()
+                if result.series[name].experiment == experiment.name
+            }
+            smooth |= _smoothed(result, experiment, own)
+    return [smooth.get(name, panel) for name, (panel, _) in found.items()]
+
+
+def _spaced(count: int, most: int) -> Indices:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
+
+
+def _groups(series: Fitted) -> tuple[str, dict[str, Indices]]:
+    """The best sampled axis, and the rows of a few lines along it. Scattered data have none."""
+    axes = {"t": series.times, **series.positions}
+    if not series.positions:
+        return "t", {"": np.arange(len(series.times))}
+    axis = max(axes, key=lambda name: len(np.unique(axes[name])))
+    others = [name for name in axes if name != axis]
+    lines, which = np.unique(np.column_stack([axes[n] for n in others]), axis=0, return_inverse=True)
+    if len(lines) > len(which) / 2.5:
+        return "t", {}
+    groups = {}
+    for line in _spaced(len(lines), MOST_TRACES):
+        rows = np.flatnonzero(which.ravel() == line)
+        label = ", ".join(f"{name} = {value:.8g}" for name, value in zip(others, lines[line], strict=True))
+        groups[label] = rows[np.argsort(axes[axis][rows], kind="stable")]
+    return axis, groups
+
+
+def _at_data(result: Result, name: str, first: int) -> tuple[Panel, list[int]]:
+    """The panel with curves through the fitted values alone, and one row of the series for each trace."""
+    series = result.series[name]
+    axis, groups = _groups(series)
+    along, residuals, traces = {"t": series.times, **series.positions}[axis], series.weighted_residuals, []
+    for label, rows in (groups or {"": np.arange(len(along))}).items():
+        rows = rows[_spaced(len(rows), MOST_POINTS // max(len(groups), 1))]
+        slopes = None if result.jacobian is None else result.jacobian[first + rows] * series.sigma[rows, None]
+        x, fitted = along[rows], series.fitted[rows]
+        widths = half_widths(result, name, fitted, slopes)
+        traces.append(Trace(label, x, series.measured[rows], residuals[rows], x, fitted, *widths))
+    return Panel(name, axis, traces, bool(groups), len(along)), [int(rows[0]) for rows in groups.values()]
+
+
+def _smoothed(
+    result: Result, experiment: Experiment, coarse: Mapping[str, tuple[Panel, list[int]]]
+) -> dict[str, Panel]:
+    """The panels that can have curves between their measurements. An average exists only at its times."""
+    model, observables, requests, grids = experiment.model, {}, {}, {}
+    for name, (panel, rows) in coarse.items():
+        series = result.series[name]
+        observable = model.observables[series.observable]
+        if not panel.joined or observable.average:
+            continue
+        grids[name] = [
+            np.union1d(np.linspace(t.x[0], t.x[-1], CURVE_POINTS), t.x[_spaced(len(t.x), CURVE_POINTS // 2)])
+            for t in panel.traces
+        ]
+        sizes = [len(grid) for grid in grids[name]]
+        axes = {n: np.repeat(x[rows], sizes) for n, x in {"t": series.times, **series.positions}.items()}
+        axes[panel.axis] = np.concatenate(grids[name])
+        times = axes.pop("t")
+        positions, places = distinct_positions(model, replace(series, times=times, positions=axes))
+        observables[name], requests[name] = replace(observable, positions=positions), Request(times, places)
+    computed = _at_estimate(result, experiment, observables, requests, derivatives=True) if requests else {}
+    smooth = {}
+    for name, (_, values, slopes) in computed.items():
+        panel, cuts = coarse[name][0], np.cumsum([len(grid) for grid in grids[name]])[:-1]
+        parts = (np.split(array, cuts) for array in (values, *half_widths(result, name, values, slopes)))
+        traces = [
+            replace(trace, grid=grid, curve=curve, confidence=narrow, prediction=wide)
+            for trace, grid, curve, narrow, wide in zip(panel.traces, grids[name], *parts, strict=True)
+        ]
+        smooth[name] = replace(panel, traces=traces)
+    return smooth
+
+
+def solutions(result: Result, experiment: Experiment) -> list[Solution]:
+    """Every field and state of an experiment, from its start to its last measurement."""
+    model = experiment.model
+    ends = [series.times[-1] for series in result.series.values() if series.experiment == experiment.name]
+    if not ends or max(ends) <= model.t_start or not (model.fields or model.states):
+        return []
+    times = np.linspace(model.t_start, max(ends), CURVE_POINTS + 1 if len(model.coordinates) < 2 else 4)
+    observables = {
+        experiment.qualified(name): Observable(node(op, value=name), unknown.key)
+        for op, unknowns in (("field", model.fields), ("state", model.states))
+        for name, unknown in unknowns.items()
+    }
+    computed = _at_estimate(result, experiment, observables, dict.fromkeys(observables, Request(times)))
+    return [
+        Solution(
+            name,
+            times,
+            {} if nodes is None else dict(zip(model.coordinates, nodes.T, strict=True)),
+            values.reshape(len(times), -1),
+        )
+        for name, (nodes, values, _) in computed.items()
+    ]
+
+
+def _at_estimate(
+    result: Result,
+    experiment: Experiment,
+    observables: Mapping[str, Observable],
+    requests: Mapping[str, Request],
+    derivatives: bool = False,
+) -> dict[str, tuple[Array | None, Array, Array]]:
+    """The positions, values and gradients of each. Nothing if that fails, since a plot can do without."""
+    assert result._problem is not None
+    model, labels, method = experiment.model, experiment.parameter_names, method_of(result._problem)
+    parameters = {name: replace(p, start=result.values[labels[name]]) for name, p in model.parameters.items()}
+    model = replace(model, parameters=parameters, observables=observables)
+    try:
+        simulation = Simulation(model, method.discretizer.create(), requests)
+    except InputError:
+        return {}
+    provider = method.sensitivity.create() if derivatives else None
+    values = np.array([parameter.start for parameter in simulation.parameters])
+    prediction = predict(simulation, method.integrator.create(), provider, values)
+    if isinstance(prediction, Failure):
+        return {}
+    free = [name for name, estimate in result.parameters.items() if not estimate.fixed]
+    gradients = np.zeros((len(prediction.values), len(free) if derivatives else 0))
+    if derivatives:
+        gradients[:, [free.index(labels[name]) for name in model.free]] = prediction.derivatives
+    outputs = simulation.discretization.outputs
+    return {
+        name: (outputs[name].positions, prediction.values[rows], gradients[rows])
+        for name, rows in simulation.slices.items()
+    }

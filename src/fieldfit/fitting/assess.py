@@ -1,0 +1,56 @@
+"""All that is said of a fit without solving the model again."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from fieldfit.analysis.derived import derived
+from fieldfit.analysis.diagnostics import residual_warnings
+from fieldfit.analysis.significance import ranking
+from fieldfit.core.result import Result
+from fieldfit.fitting.measured import Fitted
+from fieldfit.fitting.objective import Objective
+
+
+def assessed(objective: Objective, result: Result) -> Result:
+    """`result` is the latest that `solve` gave for `objective`."""
+    result = replace(result, _problem=objective.problem)
+    if result.residuals is None:
+        return result
+    series, spread = objective.series(result.residuals), result._propagation
+    result = replace(
+        result,
+        series=series,
+        derived=derived(objective.problem, result),
+        significance=ranking(result.parameters, spread) if spread else [],
+        log_likelihood=_log_likelihood(objective, result),
+        data_digest=_digest(series.values()),
+    )
+    if not result.converged:
+        return result
+    found = residual_warnings(result, objective.sigma_known, objective.loss is not None)
+    return replace(result, warnings=[*result.warnings, *found])
+
+
+def _log_likelihood(objective: Objective, result: Result) -> float | None:
+    """Unless the sigmas are known, their common factor takes its most likely value."""
+    count = result.measurements
+    variance = 1.0 if objective.sigma_known else result.residual / count
+    if objective.loss or not variance:
+        return None
+    density = float(np.log(objective.weights).sum()) - count / 2 * math.log(2 * math.pi * variance)
+    return density - result.residual / variance / 2
+
+
+def _digest(all_series: Iterable[Fitted]) -> str:
+    """Names and the order of rows play no part."""
+    digests = []
+    for series in all_series:
+        table = np.vstack([series.measured, *series.positions.values(), series.times]) + 0.0  # no -0.0
+        if not np.diff(series.times).all():
+            table = table[:, np.lexsort(table)]
+        digests.append(hashlib.sha256(table.astype("<f8").tobytes()).digest())
+    return hashlib.sha256(b"".join(sorted(digests))).hexdigest()

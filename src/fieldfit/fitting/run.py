@@ -1,0 +1,182 @@
+"""The course of one call of `fit`: resume, search, solve, assess, resample, save."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+from os import PathLike
+
+from numba.core import event
+
+from fieldfit.core.result import Iteration, Result
+from fieldfit.core.scaled_problem import Callback
+from fieldfit.errors import InputError
+from fieldfit.fitting.assess import assessed
+from fieldfit.fitting.bootstrap import FEWEST_SAMPLES, with_bootstrap
+from fieldfit.fitting.checkpoint import Checkpoint
+from fieldfit.fitting.method import method_of
+from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.solve import continued, counting_on, solve, starting_at, with_work
+from fieldfit.model.problem import Problem
+from fieldfit.report.folder import Folder
+
+_RANGES = {"starts": (1, 100_000), "bootstrap": (FEWEST_SAMPLES, 100_000), "seed": (0, 2**63 - 1)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The arguments of `fit` that are no part of the problem. `progress` is told what is going on."""
+
+    starts: int | None = None
+    bootstrap: int | None = None
+    seed: int | None = None
+    scheduler: str | None = None
+    out: str | PathLike[str] | None = None
+    resume: bool = False
+    overwrite: bool = False
+    callback: Callback | None = None
+    progress: Callable[[str], None] = lambda text: None
+
+    def __post_init__(self) -> None:
+        _check(self.sampling)
+        if self.resume and self.overwrite:
+            raise InputError("resume goes on with a fit and overwrite begins afresh. Choose one of the two.")
+        if (self.resume or self.overwrite) and self.out is None:
+            option = "resume" if self.resume else "overwrite"
+            raise InputError("this needs the folder of the fit. Name it, as in --out results.", option)
+
+    @property
+    def sampling(self) -> dict[str, int]:
+        return {key: getattr(self, key) for key in _RANGES if getattr(self, key) is not None}
+
+
+def run(problem: Problem, plan: Plan, began: float) -> Result:
+    """`began` is the reading of `time.perf_counter` at which set-up began."""
+    folder = None if plan.out is None else Folder(plan.out)
+    checkpoint = _checkpoint(problem, plan, folder)
+    objective = Objective(problem, method_of(problem))
+    checkpoint.write(now=True)  # a folder that cannot be written to shows before the work, not after
+    ready = time.perf_counter()
+    timings: list[float] = []
+    try:
+        with event.install_timer("numba:compiler_lock", timings.append):
+            result = _estimated(objective, plan, checkpoint)
+    finally:
+        if checkpoint.history or checkpoint.fits:
+            checkpoint.write(now=True)
+        else:
+            checkpoint.remove()
+    loading = sum(timings)
+    result = replace(
+        result,
+        seconds={"setup": ready - began + loading, "fit": time.perf_counter() - ready - loading},
+        sampling=checkpoint.sampling,
+        warnings=[*result.warnings, *_idle_options(plan, checkpoint)],
+    )
+    if folder and result.series:
+        plan.progress("writing the report")
+        folder.save(result)
+    if result.status != "interrupted":
+        checkpoint.remove()
+    return result
+
+
+def _check(sampling: dict[str, int]) -> None:
+    for key, (least, most) in _RANGES.items():
+        number = sampling.get(key, least)
+        if isinstance(number, bool) or not isinstance(number, Integral) or not least <= int(number) <= most:
+            raise InputError(f"expected a whole number from {least} to {most:,}, but found {number!r}.", key)
+
+
+def _checkpoint(problem: Problem, plan: Plan, folder: Folder | None) -> Checkpoint:
+    checkpoint = Checkpoint(sampling={key: int(number) for key, number in plan.sampling.items()})
+    if folder:
+        from fieldfit.execution import fingerprint
+
+        checkpoint.path, checkpoint.fingerprint = folder.checkpoint, fingerprint(problem)
+        if plan.resume and folder.has_checkpoint():
+            checkpoint = checkpoint.resumed(problem)
+            _check(checkpoint.sampling)
+        elif not plan.overwrite:
+            folder.require_vacant()
+    if checkpoint.sampling.keys() - {"seed"}:
+        checkpoint.sampling.setdefault("seed", 0)
+    else:
+        checkpoint.sampling = {}
+    return checkpoint
+
+
+def _idle_options(plan: Plan, checkpoint: Checkpoint) -> list[str]:
+    warnings = []
+    if plan.seed is not None and not checkpoint.sampling:
+        warnings.append("The seed has no effect: only several starts and the bootstrap draw random numbers.")
+    if plan.scheduler and "starts" not in checkpoint.sampling:
+        warnings.append("The scheduler was not used: a fit from one start runs where it is called.")
+    return warnings
+
+
+def _estimated(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Result:
+    sampling = checkpoint.sampling
+    result = (_from_many if "starts" in sampling else _from_one)(objective, plan, checkpoint)
+    result = assessed(objective, result)
+    if "bootstrap" not in sampling or result.status == "interrupted":
+        return result
+    try:
+        return with_bootstrap(objective, result, sampling["bootstrap"], sampling["seed"], plan.progress)
+    except KeyboardInterrupt:
+        return replace(
+            result, status="interrupted", message="The fit is done, but its bootstrap was interrupted."
+        )
+
+
+def _going_on(objective: Objective, history: Sequence[Iteration], callback: Callback | None) -> Result:
+    if not history:
+        return solve(objective, callback)
+    parameters = starting_at(objective.problem.parameters.values(), history[-1].parameters)
+    return continued(history, solve(objective, callback, parameters, warm=len(history) > 1))
+
+
+def _from_one(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Result:
+    def record(iteration: Iteration) -> bool | None:
+        checkpoint.history.append(iteration)
+        checkpoint.write()
+        plan.progress(f"iteration {iteration.number}: residual {iteration.residual:.6g}")
+        return plan.callback(iteration) if plan.callback else None
+
+    history = list(checkpoint.history)
+    return _going_on(objective, history, counting_on(record, history))
+
+
+def _from_many(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Result:
+    from fieldfit.fitting import multistart
+    from fieldfit.fitting.starts import space_filling
+
+    problem, fits, sampling = objective.problem, checkpoint.fits, checkpoint.sampling
+    starts = space_filling(list(problem.parameters.values()), sampling["starts"], sampling["seed"])
+    waiting = {number: start for number, start in enumerate(starts) if number not in fits}
+    with suppress(KeyboardInterrupt), closing(multistart.search(objective, waiting, plan.scheduler)) as found:
+        for number, fit in found:
+            fits[number] = fit
+            checkpoint.write()
+            plan.progress(f"{len(fits)} of {len(starts)} starts done")
+            if plan.callback and plan.callback(Iteration(len(fits), fit.objective, fit.values)):
+                break
+    ranked, stopped = multistart.ranked(fits), len(fits) < len(starts)
+    # The workers send no residuals, so the best fit is taken up here. That also finishes one that ran out.
+    history = ranked[0].history if ranked else []
+    if history:
+        history = [*history[:-1], replace(history[-1], parameters=ranked[0].values)]
+    result = _going_on(objective, history, lambda iteration: stopped)
+    in_order = [fits[number] for number in sorted(fits)]
+    if ranked and result.converged and not ranked[0].converged:
+        ranked[0] = result
+    size = objective.weights * objective.measured
+    minima = multistart.distinct_minima(ranked, 1e-10 * float(size @ size))
+    result = replace(with_work(result, in_order), minima=minima)
+    if stopped:
+        message = (
+            f"The search was interrupted after {len(fits)} of {len(starts)} starts. This is the best so far."
+        )
+        return replace(result, status="interrupted", message=message)
+    return replace(result, warnings=[*result.warnings, *multistart.search_warnings(result, in_order)])

@@ -1,0 +1,124 @@
+"""One run of the solver on a compiled problem, from one start.
+
+Relative noise is taken from the fitted values. Weights from the measured ones would favour measurements that
+happen to be low, and weights that moved with the parameters would reward a model that is too high. So the
+weights stay fixed while the solver runs, and it runs again until they agree with its answer: generalized
+least squares, as in Carroll and Ruppert, Transformation and Weighting in Regression (1988).
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numba.core import event
+
+from fieldfit.core.optimize import estimate
+from fieldfit.core.result import Iteration, Result
+from fieldfit.core.scaled_problem import Callback
+from fieldfit.core.values import Failure, Parameter
+from fieldfit.errors import InputError
+from fieldfit.fitting.objective import Objective
+
+_ROUNDS = 40
+_SETTLED = 1e-4
+
+
+def solve(
+    objective: Objective,
+    callback: Callback | None = None,
+    parameters: Sequence[Parameter] | None = None,
+    *,
+    warm: bool = False,
+) -> Result:
+    """Run the solver from the problem's start, or from that of `parameters`.
+
+    A `warm` start is known to be near the answer, so the first weights can be taken from the model there.
+    """
+    problem = objective.problem
+    loading: list[float] = []
+    evaluations = objective.evaluations
+    try:
+        # An integrator is loaded or compiled on its first call, and that is set-up.
+        with event.install_timer("numba:compiler_lock", loading.append):
+            run = _reweighted if objective.has_relative_noise else _weighted
+            result = run(objective, list(parameters or problem.parameters.values()), callback, warm)
+    except InputError as error:
+        raise InputError(error.message, error.key, error.file or problem.file) from None
+    return replace(
+        result,
+        name=problem.name,
+        counts={**result.counts, "rhs": objective.evaluations - evaluations},
+        seconds={"setup": sum(loading), "fit": max(result.seconds["fit"] - sum(loading), 0.0)},
+        method=objective.method.to_dict(),
+        warnings=[*objective.warnings(), *result.warnings],
+    )
+
+
+def starting_at(parameters: Iterable[Parameter], values: Mapping[str, float]) -> list[Parameter]:
+    return [p if p.fixed else replace(p, start=values[p.name]) for p in parameters]
+
+
+def counting_on(callback: Callback | None, history: Sequence[Iteration]) -> Callback | None:
+    """The callback for a run that starts where `history` ends."""
+    if not callback or not history:
+        return callback
+    done = history[-1].number
+    return lambda it: callback(replace(it, number=done + it.number)) if it.number else None
+
+
+def continued(history: Sequence[Iteration], result: Result) -> Result:
+    """The result of a run that started where `history` ends, with both counted as one."""
+    if not history:
+        return result
+    done = history[-1].number
+    return replace(
+        result,
+        history=[*history, *(replace(it, number=done + it.number) for it in result.history[1:])],
+        counts={**result.counts, "iterations": done + result.counts["iterations"]},
+    )
+
+
+def with_work(result: Result, others: Sequence[Result]) -> Result:
+    """The result, with the evaluations of other runs counted in."""
+    counts = {
+        key: count if key == "iterations" else count + sum(other.counts.get(key, 0) for other in others)
+        for key, count in result.counts.items()
+    }
+    return replace(result, counts=counts)
+
+
+def _weighted(
+    objective: Objective, parameters: Sequence[Parameter], callback: Callback | None, warm: bool = False
+) -> Result:
+    solver, known = objective.method.solver, objective.sigma_known
+    return estimate(objective, parameters, solver, sigma_known=known, loss=objective.loss, callback=callback)
+
+
+def _reweighted(
+    objective: Objective, parameters: Sequence[Parameter], callback: Callback | None, warm: bool
+) -> Result:
+    objective.reweight()
+    if warm:
+        first = objective(np.array([p.start for p in parameters if not p.fixed]), False)
+        objective.reweight(None if isinstance(first, Failure) else objective.fitted(first.residuals))
+    result = _weighted(objective, parameters, callback)
+    for count in range(_ROUNDS):
+        if result.residuals is None or result.status not in ("converged", "stalled"):
+            return result
+        before = objective.weights
+        objective.reweight(objective.fitted(result.residuals))
+        if np.abs(objective.weights / before - 1).max() < _SETTLED:
+            objective.weights = before
+            return result
+        if count >= 5:  # slow to settle, so probably swinging
+            objective.weights = np.sqrt(objective.weights * before)
+        again = _weighted(
+            objective, starting_at(parameters, result.values), counting_on(callback, result.history)
+        )
+        if again.residuals is None:
+            objective.weights = before
+            return replace(result, status=again.status, message=again.message)
+        seconds = {"fit": result.seconds["fit"] + again.seconds["fit"]}
+        result = replace(with_work(continued(result.history, again), [result]), seconds=seconds)
+    message = "The weights of the relative noise did not settle. Give the observables a sigma as well."
+    return replace(result, status="max_iterations", message=message) if result.converged else result

@@ -1,0 +1,99 @@
+"""Results as plain text. Nothing numerical is imported here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fieldfit.core.result import Estimate, Result
+
+MOST_MINIMA = 10
+
+
+def figure(value: float | None, digits: int = 6) -> str:
+    return "-" if value is None or value != value else f"{value:.{digits}g}"
+
+
+def span(ends: Sequence[float | None] | None) -> str:
+    """An interval, with enough digits to tell its ends apart."""
+    if ends is None:
+        return "-"
+    digits = next((n for n in range(5, 15) if figure(ends[0], n - 1) != figure(ends[1], n - 1)), 5)
+    return " to ".join(figure(end, digits) for end in ends)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, *rows]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def estimate_table(title: str, estimates: Mapping[str, Estimate]) -> tuple[list[str], list[list[str]]]:
+    """The header and rows that both the terminal and the report show. The last column holds remarks."""
+    each = list(estimates.values())
+    columns = {
+        title: list(estimates),
+        "value": [f"{figure(e.value)} {e.unit}".strip() for e in each],
+        "std. error": [figure(e.std_error, 3) for e in each],
+        "95% interval": [span(e.interval) for e in each],
+    }
+    if any(e.bootstrap_interval for e in each):
+        columns["95% by bootstrap"] = [span(e.bootstrap_interval) for e in each]
+    if any(e.numerical_error is not None for e in each):
+        columns["numerical error"] = [figure(e.numerical_error, 2) for e in each]
+    columns[""] = [_remarks(e) for e in each]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def minima_table(result: Result) -> tuple[list[str], list[list[str]]]:
+    free = [name for name, estimate in result.parameters.items() if not estimate.fixed]
+    return ["minimum", "objective", "starts", *free], [
+        [str(rank), figure(m.objective), str(m.starts), *(figure(m.parameters.get(name), 5) for name in free)]
+        for rank, m in enumerate(result.minima[:MOST_MINIMA], 1)
+    ]
+
+
+def minima_found(result: Result) -> str:
+    count = len(result.minima)
+    found = "1 minimum" if count == 1 else f"{count} distinct minima"
+    shown = f", of which these are the lowest {MOST_MINIMA}" if count > MOST_MINIMA else ""
+    return f"{counted(sum(m.starts for m in result.minima), 'converged start')} found {found}{shown}."
+
+
+def advice(result: Result) -> str:
+    """Which parameters to fix, if any."""
+    if not (weak := [rank.name for rank in reversed(result.significance) if rank.fix]):
+        return ""
+    them = "it" if len(weak) == 1 else "them"
+    return f"Consider fixing {', '.join(weak)} (fixed = true): the data say too little about {them}."
+
+
+def summary(result: Result) -> str:
+    iterations, seconds = counted(result.counts.get("iterations", 0), "iteration"), result.seconds.get("fit")
+    parts = [
+        f"{result.name or 'fit'}: {result.status} after {iterations}, in {figure(seconds, 3)} s\n"
+        f"residual {figure(result.residual)} from {counted(result.measurements, 'measurement')}",
+        table(*estimate_table("parameter", result.parameters)),
+    ]
+    if result.derived:
+        parts.append(table(*estimate_table("derived", result.derived)))
+    if len(result.significance) > 1 and result.converged:
+        order = ", ".join(rank.name for rank in result.significance)
+        parts.append(f"From the best determined to the least: {order}.\n{advice(result)}".strip())
+    if result.minima:
+        parts.append(f"{minima_found(result)}\n{table(*minima_table(result))}")
+    return "\n\n".join(parts)
+
+
+def _remarks(estimate: Estimate) -> str:
+    flags = {
+        "fixed": estimate.fixed,
+        "at a bound": estimate.at_bound,
+        "not determined": estimate.identifiable is False,
+    }
+    return ", ".join(flag for flag, holds in flags.items() if holds)
