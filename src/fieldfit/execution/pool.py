@@ -25,7 +25,7 @@ class Pool:
     def run_pickled(self, calls: Iterable[bytes], time_limit: float | None) -> Iterator[tuple[int, bytes]]:
         self._abandon()
         waiting = enumerate(calls)
-        self._busy = busy = {}
+        busy = self._busy
         while True:
             while len(busy) < self._size and (call := next(waiting, None)):
                 process = self._free_process()
