@@ -2,6 +2,7 @@
 
 from fieldfit.lines.gradients import expanded, gradient, slope, solved_slopes, with_slopes, without_slopes
 from fieldfit.lines.scheme import Closure
+from fieldfit.lines.stencils import along
 from fieldfit.model.conditions import coefficient
 from fieldfit.model.model import Model, in_region, local_parts
 from fieldfit.symbolic.calculus import is_affine, partial, substitute, tangent, time_derivative
@@ -24,6 +25,7 @@ __all__ = [
     "ONE",
     "ZERO",
     "Closure",
+    "along",
     "apply",
     "call",
     "coefficient",

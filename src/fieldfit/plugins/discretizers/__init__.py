@@ -35,6 +35,23 @@ class DifferenceOptions(GridOptions):
             raise ValueError("`conservative` does not go with `upwind`. The discretizer tvd is both.")
 
 
+@dataclass(frozen=True)
+class UpwindOptions(GridOptions):
+    flux: Literal["upwind", "lax_friedrichs"] = "upwind"
+    """Local Lax-Friedrichs damps every wave as much as the fastest."""
+
+
+@dataclass(frozen=True)
+class TvdOptions(UpwindOptions):
+    limiter: Literal["van_leer", "van_albada", "minmod", "mc", "koren", "superbee"] = "van_leer"
+
+
+@dataclass(frozen=True)
+class EnoOptions(UpwindOptions):
+    weighted: bool = False
+    """Blend the stencils smoothly (WENO) instead of selecting one."""
+
+
 @hookimpl
 def fieldfit_discretizers() -> Iterator[Plugin]:
     yield Plugin(
@@ -48,4 +65,16 @@ def fieldfit_discretizers() -> Iterator[Plugin]:
         summary="Finite differences on 3, 5, 7, ... points: high order for smooth solutions",
         factory=f"{__name__}.fd:FiniteDifferences",
         options=DifferenceOptions,
+    )
+    yield Plugin(
+        name="tvd",
+        summary="Upwind finite volumes with a limiter: fronts and shocks without overshoot",
+        factory=f"{__name__}.tvd:Tvd",
+        options=TvdOptions,
+    )
+    yield Plugin(
+        name="eno",
+        summary="Essentially non-oscillatory: third order between shocks, in characteristic variables",
+        factory=f"{__name__}.eno:Eno",
+        options=EnoOptions,
     )
