@@ -13,17 +13,33 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "error_model": "numpy", "fastmath": {"contract"}}
-_INNER = _OPTIONS | {"cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _LeanCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache sets up its whole compiler before it loads anything, a sixth of a short run's time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged cache, or a Numba with other internals
+            return super().load_overload(signature, context)
 
 
 def jit(function: F) -> F:
     """Compile a function on its first call. Write plain loops: array expressions compile slowly."""
-    return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+    dispatcher = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+    dispatcher._cache = _LeanCache(function)
+    return cast(F, dispatcher)
 
 
 def inner(function: F) -> F:
@@ -38,8 +54,11 @@ def reduction(function: F) -> F:
 
 def routine(function: Callable[[int, float, int, int, int], int]) -> Any:
     """Compile `function(machine, number, a, b, c) -> status` now. The result has an `address`."""
-    signature = types.int64(types.int64, types.float64, types.int64, types.int64, types.int64)
-    return numba.cfunc(signature, **_OPTIONS)(function)
+    arguments = (types.int64, types.float64, types.int64, types.int64, types.int64)
+    compiled = CFunc(function, (arguments, types.int64), locals={}, options=dict(_OPTIONS))
+    compiled._cache = _LeanCache(function)
+    compiled.compile()
+    return compiled
 
 
 def _pointer_to(element: Any) -> Callable[[int], Any]:

@@ -60,6 +60,7 @@ class Dynamics:
         self._machine.matrix.specialize(
             self._machine.jacobian, self._machine.mass, self._machine.program.zero
         )
+        self._machine.matrix.expect(len(free))
         self._consistency = Consistency(self.system, self._machine, structure, guessed, self._key_of)
         self._schedule = Schedule(model, switches)
         self._initial = Outputs([(b.initial, b.rows) for b in blocks], n, free)

@@ -24,10 +24,11 @@ import numpy as np
 
 from fieldfit.core import Array, compiled
 from fieldfit.plugins.integrators import BdfOptions
+from fieldfit.plugins.integrators.corrector import correct, iterate_sensitivities, solve_sensitivities
+from fieldfit.plugins.integrators.history import KEPT, departure, predict, set_lagrange
 from fieldfit.plugins.integrators.stepping import (
     DONE,
     NOT_FINITE,
-    SINGULAR,
     STEP_TOO_SMALL,
     TOO_MANY_STEPS,
     CompiledIntegrator,
@@ -38,9 +39,7 @@ from fieldfit.plugins.integrators.stepping import (
     set_weights,
 )
 
-_KEPT = 7  # the new point and six old ones, in a ring
-_NARROW = 16
-_NEWTON_TOLERANCE = 0.1
+_NARROW = 12
 _GROWTH = (0.0, 10.0, 3.0, 2.0, 1.7, 1.5)  # the largest step ratio of each order
 _SAFETY = 0.8
 _UNRESOLVED = 0.22  # a ratio of successive differences above this marks a mode that the step cannot follow
@@ -50,120 +49,6 @@ _PATIENCE, _HOLD = 250, 50  # steps
 @compiled.inner
 def _step_ratio(error: float, order: int) -> float:
     return float(_SAFETY * (error + 1e-12) ** (-1 / (order + 1)))
-
-
-@compiled.inner
-def _lagrange(past: Array, newest: int, count: int, t: float, values: Array, slopes: Array) -> None:
-    """The weights, by row of the ring, of the polynomial through `count` points and of its slope at t."""
-    for row in range(_KEPT):
-        values[row] = slopes[row] = 0.0
-    for j in range(count):
-        row, value, slope, scale = (newest - j) % _KEPT, 1.0, 0.0, 1.0
-        for m in range(count):
-            if m != j:
-                other = past[(newest - m) % _KEPT]
-                scale = 1 / (past[row] - other)
-                value, slope = value * (t - other) * scale, (slope * (t - other) + value) * scale
-        values[row], slopes[row] = value, slope
-
-
-@compiled.inner
-def _blend(history: Array, newest: int, weights: Array, total: float, out: Array) -> None:
-    """The weighted sum of the ring's rows, whose weights add up to `total`. Constants come out exactly."""
-    y0, y1, y2 = history[newest], history[newest - 1], history[newest - 2]
-    y3, y4, y5 = history[newest - 3], history[newest - 4], history[newest - 5]
-    w1, w2, w3, w4, w5 = (
-        weights[newest - 1],
-        weights[newest - 2],
-        weights[newest - 3],
-        weights[newest - 4],
-        weights[newest - 5],
-    )
-    for i in range(len(out)):
-        y = y0[i]
-        out[i] = total * y + (
-            w1 * (y1[i] - y) + w2 * (y2[i] - y) + w3 * (y3[i] - y) + w4 * (y4[i] - y) + w5 * (y5[i] - y)
-        )
-
-
-@compiled.inner
-def _departure(history: Array, newest: int, weights: Array, y: Array, out: Array) -> None:
-    """How far `y` is from the polynomial with these weights."""
-    _blend(history, newest, weights, 1.0, out)
-    for i in range(len(out)):
-        out[i] -= y[i]
-
-
-@compiled.inner
-def _correct(
-    machine: int,
-    t: float,
-    shift: float,
-    exact: bool,
-    y: Array,
-    rate: Array,
-    weights: Array,
-    work: Array,
-    newton: Array,
-) -> int:
-    """Newton's method from the predictor in `y` and `rate`.
-
-    `newton` holds the shift of the factors (0 to ask for a new Jacobian) and the last rate of convergence.
-    With `exact`, it ends with the factors of this very point and shift.
-    """
-    previous = 0.0
-    for iteration in range(4):
-        renew = newton[0] == 0.0 or (exact and iteration > 0)
-        if not (
-            compiled.linearize(machine, t, y, rate, work)
-            if renew
-            else compiled.residual(machine, t, y, rate, work)
-        ):
-            return NOT_FINITE
-        if renew or abs(shift / newton[0] - 1) > 0.25:
-            newton[0], newton[1] = shift, 0.7
-            if not compiled.factor(machine, shift):
-                return SINGULAR
-        compiled.solve(machine, work, compiled.word(1))
-        damping = 2 / (1 + shift / newton[0])  # between the right factors for stiff and for slow components
-        for i in range(len(y)):
-            y[i] -= damping * work[i]
-            rate[i] -= shift * damping * work[i]
-        size = damping * norm(work, weights)
-        if iteration > 0 and size > 1e-3:
-            if not size < 0.9 * previous and not (exact and iteration == 1 and size < np.inf):
-                return STEP_TOO_SMALL
-            newton[1] = min(0.9, max(0.3 * newton[1], size / previous))
-        remaining = size * max(newton[1] / (1 - newton[1]), abs(1 - damping))
-        if (iteration > 0 and size < 5 * _NEWTON_TOLERANCE) if exact else remaining < _NEWTON_TOLERANCE:
-            return DONE
-        previous = size
-    return STEP_TOO_SMALL
-
-
-@compiled.inner
-def _iterate_sensitivities(
-    machine: int, shift: float, damping: float, s: Array, offset: Array, weights: Array, rtol: float
-) -> bool:
-    """Solve J s + M (shift * s - offset) + P = 0 with the old factors, from the predictor in `s`."""
-    columns, previous = len(s) // len(weights), np.inf
-    rate, work = np.empty(len(s)), np.empty(len(s))
-    for _ in range(4):
-        for i in range(len(s)):
-            rate[i], work[i] = shift * s[i] - offset[i], 0.0
-        compiled.add_jacobian_times(machine, damping, s, work, columns)
-        compiled.add_mass_times(machine, damping, rate, work, columns)
-        compiled.add_forcing(machine, damping, work, columns)
-        compiled.solve(machine, work, columns)
-        for i in range(len(s)):
-            s[i] -= work[i]
-        size = sensitivity_norm(work, s, weights, rtol)
-        if size < 0.2 * _NEWTON_TOLERANCE:
-            return True
-        if not size < 0.5 * previous:
-            break
-        previous = size
-    return False
 
 
 @compiled.jit
@@ -183,8 +68,8 @@ def _steps(
     n, end = len(y), times[-1]
     columns = len(s) // n
     exact = columns > 0 and compiled.bandwidth(machine) <= _NARROW
-    history, s_history = np.zeros((_KEPT, n)), np.zeros((_KEPT, len(s)))
-    past, values, slopes, newton = np.zeros(_KEPT), np.zeros(_KEPT), np.zeros(_KEPT), np.zeros(2)
+    history, s_history = np.zeros((KEPT, n)), np.zeros((KEPT, len(s)))
+    past, values, slopes, newton = np.zeros(KEPT), np.zeros(KEPT), np.zeros(KEPT), np.zeros(2)
     weights, predicted, work, first_rate = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     s_predicted, offset = np.zeros(len(s)), np.zeros(len(s))
     newest, order = compiled.word(0), compiled.word(1)
@@ -201,7 +86,7 @@ def _steps(
         if not h > max(1e-15 * t, 1e-150 * end):
             return outcome, t, steps, hardest(work, weights)
         t_new = end if t + 1.05 * h >= end else t + min(h, 0.5 * (end - t))
-        h, new = t_new - t, (newest + 1) % _KEPT
+        h, new = t_new - t, (newest + 1) % KEPT
         if steps == 0:  # a point on the tangent stands in for the missing past
             past[-1] = -h
             for i in range(n):
@@ -209,14 +94,13 @@ def _steps(
         shift = 0.0
         for j in range(order):
             shift += 1 / (t_new - past[newest - j])
-        _lagrange(past, newest, order + 1, t_new, values, slopes)
-        _blend(history, newest, values, 1.0, predicted)
-        _blend(history, newest, slopes, 0.0, rate)
+        set_lagrange(past, newest, order + 1, t_new, values, slopes)
+        predict(history, newest, values, slopes, 0.0, predicted, rate)
         copy(predicted, y)
         if age >= 30 and not exact:
             newton[0] = 0.0
         age = 0 if newton[0] == 0.0 else age + 1
-        outcome = _correct(machine, t_new, shift, exact, y, rate, weights, work, newton)
+        outcome = correct(machine, t_new, shift, exact, y, rate, weights, work, newton)
         if outcome != DONE:
             newton[0], at_order = 0.0, 0
             h *= 0.25 if age == 0 else 1.0
@@ -228,26 +112,17 @@ def _steps(
         error, s_error = constant * norm(work, weights), 0.0
         if columns > 0 and error <= 1:
             s = s_history[new]
-            _blend(s_history, newest, values, 1.0, s_predicted)
-            for j in range(_KEPT):
-                slopes[j] = shift * values[j] - slopes[j]
-            _blend(s_history, newest, slopes, shift, offset)
-            solved = False
-            if not exact:
+            predict(s_history, newest, values, slopes, shift, s_predicted, offset)
+            if exact:
+                solve_sensitivities(machine, offset, s, columns)
+            else:
                 compiled.linearize(machine, t_new, y, rate, predicted)
                 copy(s_predicted, s)
-                solved = _iterate_sensitivities(
-                    machine, shift, 2 / (1 + shift / newton[0]), s, offset, weights, rtol
-                )
-                if not solved:
+                damping = 2 / (1 + shift / newton[0])
+                if not iterate_sensitivities(machine, shift, damping, s, offset, weights, rtol):
                     newton[0], age = shift, 0
                     compiled.factor(machine, shift)
-            if not solved:
-                for i in range(len(s)):
-                    s[i] = 0.0
-                compiled.add_mass_times(machine, 1.0, offset, s, columns)
-                compiled.add_forcing(machine, -1.0, s, columns)
-                compiled.solve(machine, s, columns)
+                    solve_sensitivities(machine, offset, s, columns)
             for i in range(len(s)):
                 offset[i] = s[i] - s_predicted[i]
             s_error = constant * sensitivity_norm(offset, s, weights, rtol)
@@ -266,13 +141,17 @@ def _steps(
         ratio, chosen = _step_ratio(largest, order), order
         ceiling = max_order if steps >= barred_until else ceiling
         for other in (order - 1, order + 1):
-            if at_order <= order or not (1 <= other <= ceiling and other < steps):
+            if (
+                at_order <= order
+                or (at_order - order) % 2 == 0
+                or not (1 <= other <= ceiling and other < steps)
+            ):
                 continue
-            _lagrange(past, newest, other + 1, t_new, values, slopes)
-            _departure(history, newest, values, y, work)
+            set_lagrange(past, newest, other + 1, t_new, values, slopes)
+            departure(history, newest, values, y, -1.0, work)
             difference = norm(work, weights)
             if s_error > 0.3 * error:
-                _departure(s_history, newest, values, s, offset)
+                departure(s_history, newest, values, s, -1.0, offset)
                 difference = max(difference, sensitivity_norm(offset, s, weights, rtol))
             gain = _step_ratio(h / (t_new - past[newest - other]) * difference, other)
             if other < order and order > 2:
@@ -290,9 +169,9 @@ def _steps(
         t = past[new] = t_new
         newest = new
         while written < len(times) and times[written] <= t:
-            _lagrange(past, newest, order + 1, times[written], values, slopes)
-            _blend(history, newest, values, 1.0, states[written])
-            _blend(s_history, newest, values, 1.0, sensitivities[written])
+            set_lagrange(past, newest, order + 1, times[written], values, slopes)
+            departure(history, newest, values, y, 0.0, states[written])
+            departure(s_history, newest, values, s, 0.0, sensitivities[written])
             written += 1
         if t == end:
             return DONE, t, steps, 0
