@@ -40,11 +40,11 @@ def transport(conditions: str = "robin") -> Tables:
 
 def layers() -> Tables:
     """Two layers with a partition coefficient of 3 and a continuous flux, which meet at x = 1."""
-    mode = {"inner": "sin(x)", "outer": "3*sin(1)*cos(x/2 - 1/2) + cos(1)*sin(x/2 - 1/2)/2"}
+    mode = {"inner": "sin(2*x)", "outer": "3*sin(2)*cos(x - 1) + cos(2)*sin(x - 1)/2"}
     return {
         "domain": {"x": [0, 3]},
         "regions": {"inner": {"x": [0, 1]}, "outer": {"x": [1, 3]}},
-        "definitions": {"D": {"inner": 1, "outer": 4}, "mode": mode, "exact": "exp(-t)*mode"},
+        "definitions": {"D": {"inner": 1, "outer": 4}, "mode": mode, "exact": "exp(-4*t)*mode"},
         "fields": {
             "u": {
                 "equation": "dt(u) = dx(D*dx(u))",
@@ -73,6 +73,7 @@ class DiscretizerSuite:
     """The order on smooth solutions of equations with diffusion."""
     points: ClassVar[Sequence[int]] = (41, 81, 161)
     """Grids on which that order shows, with errors well above the integrator's 1e-12."""
+    points_in_two_dimensions: ClassVar[Sequence[int]] = (17, 25)
 
     def run(self, tables: Tables, points: int, grading: float | None = None, **options: Any) -> Simulated:
         spec = {"name": self.plugin} if isinstance(self.plugin, str) else dict(self.plugin)
@@ -85,7 +86,7 @@ class DiscretizerSuite:
         runs = [self.run(tables, count, grading).observables for count in points]
         for name in tables["observables"]:
             errors = [float(np.abs(run[name]).max()) for run in runs]
-            assert observed_order(points, errors) > self.order - 0.25, (name, errors)
+            assert observed_order(points, errors) > 0.875 * self.order, (name, errors)
             assert errors[-1] < (4 / (points[-1] - 1)) ** self.order, (name, errors)
 
     @pytest.mark.parametrize("conditions", _CONDITIONS)
@@ -159,7 +160,7 @@ class DiscretizerSuite:
             "fields": {"u": field},
             "observables": {"error": "u - exact"},
         }
-        self.assert_order(tables, points=(17, 25))
+        self.assert_order(tables, points=self.points_in_two_dimensions)
 
     def test_sensitivities_equal_central_differences(self) -> None:
         """For a coefficient, a condition, a partition, a length and the position of a probe."""

@@ -5,13 +5,14 @@ Where the gradient g at an end x_0 is prescribed, the polynomial L is raised by 
 
     u''(x_0) = L''(x_0) + (g - L'(x_0)) sum_j 2/(x_0 - x_j),    j = 1 ... w - 1.
 
-At an interface, one condition gives the node after it such a gradient, and the other is the row of the node
-before it. See Schittkowski, Parameter estimation in one-dimensional time-dependent partial differential
-equations (1997), section 3.1. The biased upwind formula is that of Carver and Hinds (1978), as in Table A.2
-of Dienes' thesis (2000): three points upstream and one downstream.
+At an interface, one condition gives such a gradient to the side on its left-hand side, by default `after`.
+The other condition is the row of the other side's node. See Schittkowski, Parameter estimation in
+one-dimensional time-dependent partial differential equations (1997), section 3.1. The biased upwind formula
+is that of Carver and Hinds, from Table A.2 of Dienes (2000): three points upstream and one downstream.
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -32,7 +33,7 @@ class DifferenceScheme(Scheme):
         """The direction by field and axis."""
         self.upwinded: set[str] = set()
         self.warnings: dict[str, str] = {}
-        self._interfaces: dict[Patch, tuple[symbolic.Closure, dict[str, Expr]]] = {}
+        self._interfaces = [self._interface(*pair) for pair in pairwise(patches)]
 
     def residual(self, field: str, patch: Patch) -> Expr:
         """Only the equations are upwinded. Conditions and observables keep the central formulas."""
@@ -151,44 +152,51 @@ class DifferenceScheme(Scheme):
                 terms.append(symbolic.weighted(pick.T, weight / grid.length, misfit))
         return symbolic.combine([(kept, plain), *terms]) if terms else plain
 
+    def translate(self, e: Expr, place: Place | None) -> Expr | None:
+        if e.op == "at" and isinstance(e.value, Place):  # the other side of an interface
+            return self.value(e.args[0], e.value)
+        return super().translate(e, place)
+
     def closure(self, patch: Patch, axis: int, site: Site) -> symbolic.Closure:
-        if site is Site.LOW and patch.index > 0:
-            return self._interface(patch)[0]
+        index = patch.index + (site is Site.HIGH)
+        if 0 < index < len(self.patches):
+            end, gradients, _ = self._interfaces[index - 1]
+            return symbolic.Closure(gradients if end.patch is patch else {}, {})
         return super().closure(patch, axis, site)
 
     def interface_rows(self, left: Place, right: Place) -> dict[tuple[str, Place], Expr]:
         rows = super().interface_rows(left, right)
-        for field, condition in self._interface(right.patch)[1].items():
-            rows[field, left] = self.across(condition, left, right)
-            del rows[field, right]
+        end, _, others = self._interfaces[left.patch.index]
+        for field, condition in others.items():
+            rows[field, right if end == left else left] = self.across(condition, left, right)
+            del rows[field, end]
         return rows
 
-    def _interface(self, patch: Patch) -> tuple[symbolic.Closure, dict[str, Expr]]:
-        """The gradients where a patch begins, and for those fields the condition that is left over."""
-        if patch in self._interfaces:
-            return self._interfaces[patch]
-        previous, name = self.patches[patch.index - 1], patch.axes[0].name
+    def _interface(self, first: Patch, second: Patch) -> tuple[Place, dict[str, Expr], dict[str, Expr]]:
+        """The end that keeps its equations, its gradients, and for those fields the other condition."""
+        name, region = first.axes[0].name, self.model.regions[second.index].name
+        ends = {"before": first.nodes.moved(0, Site.HIGH), "after": second.nodes.moved(0, Site.LOW)}
+        conditions = {field: unknown.interface[region] for field, unknown in self.model.fields.items()}
+        stated = (c.left for each in conditions.values() for c in each if self.order(c.left, 0) == 1)
+        leading = next(stated, None)
+        near, far = ("before", "after") if leading and not leading.has("after") else ("after", "before")
+        patch = ends[near].patch
 
         def seen_from_patch(e: Expr) -> Expr | None:
-            if e.op == "before":
-                return self.value(e.args[0], previous.nodes.moved(0, Site.HIGH))
-            return symbolic.in_region(e.args[0], patch.index) if e.op == "after" else None
+            if e.op == far:
+                return symbolic.node("at", e.args[0], value=ends[far])
+            return e.args[0] if e.op == near else None
 
         equations, others = {}, {}
-        for field, unknown in self.model.fields.items():
-            pair = [c.residual for c in unknown.interface[self.model.regions[patch.index].name]]
+        for field, pair in conditions.items():
             if len(pair) == 2 and self.order(self.equation(field, patch), 0, field) == 2:
                 for one, other in (pair, pair[::-1]):
-                    local = symbolic.in_region(symbolic.rewrite(one, seen_from_patch), patch.index)
-                    if self.order(local, 0, field) == 1 and other.has("before"):
-                        equations[field], others[field] = local, other
+                    local = symbolic.in_region(symbolic.rewrite(one.residual, seen_from_patch), patch.index)
+                    if self.order(local, 0, field) == 1 and other.residual.has(far):
+                        equations[field], others[field] = local, other.residual
         solved = symbolic.solved_slopes(self.model, equations, name)
         gradients = {slope.value: symbolic.without_slopes(e, name) for slope, e in solved.items()}
-        self._interfaces[patch] = (
-            symbolic.Closure(gradients, {}),
-            {field: others[field] for field in gradients},
-        )
-        return self._interfaces[patch]
+        return ends[near], gradients, {field: others[field] for field in gradients}
 
     def quadrature(self, e: Expr, patch: Patch, axis: int) -> Expr:
         """Each cell integrates a polynomial through the nodes around it. Three points give Simpson's rule."""

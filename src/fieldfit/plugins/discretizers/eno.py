@@ -181,7 +181,7 @@ class _EnoScheme(UpwindScheme):
         return super().quadrature(e, patch, axis) * symbolic.constant(1.0 if widths is None else widths)
 
     def samples(self, e: Expr, patch: Patch) -> tuple[Expr, list[Array]]:
-        """A limited slope puts a sample close to each side of a node, so `at` reads a monotone Hermite cubic."""
+        """Samples close beside each node, on a limited slope, make `at` a monotone Hermite cubic."""
         values, points = super().samples(e, patch)
         for axis, x in enumerate(points):
             shape, nodes, h = [len(each) for each in points], np.arange(len(x)), np.diff(x)

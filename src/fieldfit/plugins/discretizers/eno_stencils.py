@@ -34,7 +34,7 @@ def selected(far: Expr, near: Expr, across: Expr, beyond: Expr) -> Expr:
 
 
 def weighted(far: Expr, near: Expr, across: Expr, beyond: Expr) -> Expr:
-    """WENO: a mean of all three, with the indicators of Jiang and Shu (1996) in the weights of Borges et al. (2008)."""
+    """WENO: a mean of all three, weighted by roughness (Jiang and Shu 1996; Borges et al. 2008)."""
     bends = (near - far, across - near, beyond - across)
     slopes = (3 * near - far, near + across, 3 * across - beyond)
     roughness = [13 / 12 * bend**2 + slope**2 / 4 for bend, slope in zip(bends, slopes, strict=True)]
