@@ -102,7 +102,7 @@ def work_precision(curves: dict[str, list[list[Row]]], kind: Kind, names: Sequen
             for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
                 if limits[1] < 10 * limits[0]:  # no two powers of ten to label
                     axis.set_major_locator(MaxNLocator(4))
-                    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:.4g}"))
+                    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
                 axis.set_minor_formatter(NullFormatter())
         _legend(figure, panels[0])
         return svg(figure, f"Work against precision for the {kind.plural}")

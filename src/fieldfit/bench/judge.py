@@ -16,7 +16,8 @@ from fieldfit.registry.choice import Choice, choose
 from fieldfit.registry.descriptor import Kind
 
 INTEGRATOR, PROVIDER = "bdf", "internal"
-TIGHTENING = 100
+TIGHTENINGS = (100, 10, 1)
+"""The problem's tolerances are divided by the first of these with which the integration succeeds."""
 
 
 @dataclass(frozen=True)
@@ -41,19 +42,21 @@ class Judge(Objective):
         own = method_of(problem)
         asked = own.integrator.to_dict()
         rtol, atol = asked.get("rtol", 1e-6), asked.get("atol", 1e-9)
-        self._tight, self._plain = (
-            choose(
-                Kind.INTEGRATOR,
-                {"name": INTEGRATOR, "rtol": max(rtol / factor, 1e-13), "atol": atol / factor},
+        self._attempts = [
+            (
+                choose(
+                    Kind.INTEGRATOR,
+                    {"name": INTEGRATOR, "rtol": max(rtol / factor, 1e-13), "atol": atol / factor},
+                ),
+                factor,
             )
-            for factor in (TIGHTENING, 1)
-        )
+            for factor in TIGHTENINGS
+        ]
         provider = choose(Kind.SENSITIVITY, PROVIDER)
-        super().__init__(problem, Method(discretizer, self._plain, provider, own.solver))
+        super().__init__(problem, Method(discretizer, self._attempts[-1][0], provider, own.solver))
 
     def __call__(self, values: Array, derivatives: bool) -> Evaluation | Failure:
-        """Where the tight tolerances cannot be met, the problem's own must do."""
-        for integrator, factor in ((self._tight, TIGHTENING), (self._plain, 1)):
+        for integrator, factor in self._attempts:
             self.integrator = integrator.create()
             found = super().__call__(values, derivatives)
             if not isinstance(found, Failure):
@@ -71,10 +74,14 @@ class Judge(Objective):
                 self.residual(values)
             if failure := scaled.begin(self._free_values(values)):
                 return failure
-            point, verdict = scaled.start, scaled.judge(scaled.start)
-            error = norm(self.weights * (fitted - self.fitted(self._residuals)))
+            point, residuals = scaled.start, self._residuals
+            if not (verdict := scaled.judge(point)).stationary:
+                verdict = scaled.judge(
+                    replace(point, noise=point.noise + self._actual_error(values, residuals))
+                )
+            error = norm(self.weights * (fitted - self.fitted(residuals)))
         return Score(
-            residual=norm(self._residuals) ** 2,
+            residual=norm(residuals) ** 2,
             objective=point.cost,
             noise=point.noise,
             stationary=bool(verdict.stationary),
@@ -91,6 +98,12 @@ class Judge(Objective):
         fitted = self.fitted(found.residuals)
         self.reweight(fitted)
         return norm(self.weights * (fitted - self.measured)) ** 2
+
+    def _actual_error(self, values: Mapping[str, float], accurate: Array) -> float:
+        """The error at the problem's own tolerances, which an unstable model makes far larger than they."""
+        self.integrator = self._attempts[-1][0].create()
+        found = super().__call__(self._free_values(values), False)
+        return 0.0 if isinstance(found, Failure) else norm(found.residuals - accurate)
 
     def _free_values(self, values: Mapping[str, float]) -> Array:
         return np.array([values[name] for name in self.free], float)

@@ -13,7 +13,7 @@ from itertools import product
 from typing import Any
 
 from fieldfit.bench.provenance import digest, edition, versions
-from fieldfit.bench.rows import FORMAT, Row
+from fieldfit.bench.rows import FORMAT, REFERENCE, Row
 from fieldfit.bench.study import DEFAULT, Candidate, Study
 from fieldfit.core.result import strict_json
 from fieldfit.core.values import Parameter
@@ -43,6 +43,10 @@ class Run:
     time_limit: float
     obstacle: str | None
     """Why the run cannot take place."""
+
+    @property
+    def is_reference(self) -> bool:
+        return bool(self.description["start"] == REFERENCE)
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,7 @@ class _Planner:
             for provider in self._picks(Kind.SENSITIVITY, self._default_provider(integrator))
         ]
         starts = [self._start(number) for number in range(self.study.starts)]
+        yield from self._references(grids)
         for (g, grid), (p, pair), (s, solver) in product(*map(enumerate, (grids, pairs, solvers))):
             picks = dict(zip(Kind, (grid, *pair, solver), strict=True))
             departures = sum(not pick.is_default for pick in picks.values())
@@ -108,6 +113,14 @@ class _Planner:
             for number, start in enumerate(starts):
                 run = self._run(picks, number, start)
                 yield (bool(run.description["grid"]), number, min(departures, 2), *rank), run
+
+    def _references(self, grids: list[_Pick]) -> Iterator[tuple[tuple[int, ...], Run]]:
+        """A fit by the problem's own methods on each grid for which no best residual is known."""
+        own = {kind: _pick(kind, Candidate(DEFAULT), {}, getattr(self.own, kind)) for kind in Kind}
+        for grid in grids:
+            run = self._run(own | {Kind.DISCRETIZER: grid}, REFERENCE, {})
+            if run.description["best_known"] is None and not run.obstacle:
+                yield (bool(run.description["grid"]), REFERENCE), run
 
     def _picks(self, kind: Kind, default: Choice) -> list[_Pick]:
         candidates = self.study.candidates[kind]
@@ -142,12 +155,13 @@ class _Planner:
             **{str(kind): pick.name for kind, pick in picks.items()},
             "options": {str(kind): pick.options for kind, pick in picks.items() if pick.options},
             "start": number,
+            "fingerprint": self.fingerprint,
             "grid": "" if is_own_grid else digest(grid.spec, grid.options.get("points")),
             "method": {str(kind): pick.saved for kind, pick in picks.items()},
             "plugins": {str(kind): edition(kind, pick.name) for kind, pick in picks.items()},
         }
         description |= {
-            "key": digest(FORMAT, description, self.fingerprint, start, versions()),
+            "key": digest(FORMAT, description, start, versions()),
             "defaults": [str(kind) for kind, pick in picks.items() if pick.is_default],
             "best_known": self.best_known if is_own_grid else None,
         }

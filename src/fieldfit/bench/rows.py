@@ -7,6 +7,9 @@ from fieldfit.registry.descriptor import Kind
 FORMAT = 1
 OUTCOMES = ("solved", "unsolved", "failed", "timeout", "skipped")
 
+REFERENCE = -1
+"""The `start` of a reference fit, which gives the runs on a grid a rival but is not presented with them."""
+
 Row = dict[str, Any]
 
 DESCRIPTION = {
@@ -16,6 +19,7 @@ DESCRIPTION = {
     "options": dict,
     "start": int,
     "defaults": list,
+    "fingerprint": str,
     "grid": str,
     "best_known": float | None,
     "method": dict,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 
 from fieldfit.bench.plan import Run
 from fieldfit.bench.provenance import hardware, versions
-from fieldfit.bench.rows import FINDINGS, FORMAT, Row, findings
+from fieldfit.bench.rows import FINDINGS, FORMAT, REFERENCE, Row, findings, identity
 from fieldfit.bench.store import Store
 from fieldfit.bench.verdict import judged
 from fieldfit.errors import InputError
@@ -72,7 +72,18 @@ def collect(runs: Sequence[Run], store: Store) -> list[Row]:
     rows = judged([_row(run, each) for run, each in zip(runs, found, strict=True)])
     for row in rows:
         store.add(row)
-    return rows
+    return _presented(rows)
+
+
+def saved(store: Store) -> list[Row]:
+    """The newest row of every run in the store, of those on the newest state of their problem."""
+    newest = {row["problem"]: row["fingerprint"] for row in store.rows.values()}
+    current = (row for row in store.rows.values() if row["fingerprint"] == newest[row["problem"]])
+    return _presented(judged(list({identity(row): row for row in current}.values())))
+
+
+def _presented(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row["start"] != REFERENCE]
 
 
 def _row(run: Run, found: Row) -> Row:

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Hashable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import lru_cache
 
 from fieldfit.bench.judge import Judge
@@ -91,7 +91,8 @@ def _attempt(run: Run) -> Row:
             judge = judge_of(run)
         except InputError as error:  # another discretizer than its own may well refuse a model
             return findings("skipped" if run.description["grid"] else "failed", _without_file(error))
-        problem = judge.problem.with_values(run.start)
+    start = _continuation(run, method) if run.is_reference and run.description["grid"] else run.start
+    problem = judge.problem.with_values(start)
     _warm_up(run, problem, method, allowance)
     with Stopwatch(allowance, 0) as setup:
         objective = _Limited(problem, method)
@@ -107,6 +108,15 @@ def _attempt(run: Run) -> Row:
         "counts": result.counts,
         "seconds": {"setup": setup.wall, "fit": stopwatch.wall, "processor": stopwatch.processor},
     }
+
+
+def _continuation(run: Run, method: Method) -> dict[str, float]:
+    """The answer on the problem's own grid, from which a fit on another is likely to find the same valley."""
+    own = _judge(run.problem, None)
+    with Stopwatch(max(PREPARATION_LIMIT, run.time_limit), 0):
+        objective = _Limited(own.problem, replace(method, discretizer=own.method.discretizer))
+    values = objective.fit(Stopwatch(run.time_limit + 2, _grace(run))).values
+    return {name: values[name] for name in own.free}
 
 
 def _warm_up(run: Run, problem: Problem, method: Method, allowance: float) -> None:

@@ -1,7 +1,8 @@
 """Which answers count as solved.
 
 The target is the best known residual where there is one. Elsewhere it is the least objective that any of
-the runs reached on the same problem and grid, and it counts only if an answer that near is stationary.
+the runs or the reference fit reached on the same problem and grid, and it counts only if an answer that
+near is stationary.
 """
 
 from collections import defaultdict
@@ -41,7 +42,7 @@ def _verdict(row: Row, among_rivals: tuple[float, float, bool] | None) -> Row:
             (target, threshold, confirmed), value, source = (
                 among_rivals,
                 row["objective"],
-                "least of these runs",
+                "least found",
             )
         else:
             threshold, confirmed, value, source = MARGIN * target, True, row["residual"], "best known"

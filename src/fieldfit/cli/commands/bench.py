@@ -76,7 +76,7 @@ def run(options: argparse.Namespace) -> int:
 
     if options.dry_run and not options.report:
         runs = _planned(options)
-        _print_count(runs, len(pending(runs, read_store(options.out), options.rerun or ())), options.json)
+        _print_count(runs, pending(runs, read_store(options.out), options.rerun or ()), options.json)
     else:
         _present(_saved(options) if options.report else _measured(options), options)
     return 0
@@ -108,14 +108,14 @@ def _measured(options: argparse.Namespace) -> list[Row]:
     with open_store(options.out) as store, Progress() as progress:
         _warn_of_damage(store)
         todo = pending(runs, store, options.rerun or ())
-        note(_count(runs, len(todo)))
+        note(_count(runs, todo))
         done: Counter[str] = Counter()
         logged = time.monotonic()
 
         def tell(row: Row) -> None:
             nonlocal logged
             done[row["outcome"]] += 1
-            text = f"{done.total()} of {len(todo)} runs, {done['failed']} failed, {done['timeout']} timed out"
+            text = f"{done.total()} of {len(todo)} fits, {done['failed']} failed, {done['timeout']} timed out"
             progress.show(text)
             if time.monotonic() > logged + 60 and not sys.stderr.isatty():
                 logged = time.monotonic()
@@ -130,9 +130,8 @@ def _measured(options: argparse.Namespace) -> list[Row]:
 
 
 def _saved(options: argparse.Namespace) -> list[Row]:
-    from fieldfit.bench.rows import identity
+    from fieldfit.bench.runner import saved
     from fieldfit.bench.store import read_store
-    from fieldfit.bench.verdict import judged
 
     for key, value in vars(options).items():
         if key not in ("run", "json", "out", "report") and value is not None and value is not False:
@@ -144,7 +143,7 @@ def _saved(options: argparse.Namespace) -> list[Row]:
         raise InputError(
             "there are no rows here. Name the folder of a benchmark with --out.", file=store.file
         )
-    return judged(list({identity(row): row for row in store.rows.values()}.values()))
+    return saved(store)
 
 
 def _present(rows: list[Row], options: argparse.Namespace) -> None:
@@ -178,7 +177,7 @@ def _cells(tally: Any) -> list[str]:
     return [tally.plugin, *(f"{count:,}" for count in (*outcomes, *counts)), f"{tally.seconds:.3f}"]
 
 
-def _print_count(runs: Sequence[Run], todo: int, as_json: bool) -> None:
+def _print_count(runs: Sequence[Run], todo: Sequence[Run], as_json: bool) -> None:
     if not as_json:
         say(_count(runs, todo))
         return
@@ -189,13 +188,23 @@ def _print_count(runs: Sequence[Run], todo: int, as_json: bool) -> None:
         {key: run.description[key] for key in keys}
         | {"outcome": "skipped" if run.obstacle else None, "reason": run.obstacle or ""}
         for run in runs
+        if not run.is_reference
     ]
-    print_json({"format": FORMAT, "count": len(runs), "to_run": todo, "runs": listed})
+    print_json(
+        {
+            "format": FORMAT,
+            "count": len(listed),
+            "to_run": sum(not run.is_reference for run in todo),
+            "runs": listed,
+        }
+    )
 
 
-def _count(runs: Sequence[Run], todo: int) -> str:
+def _count(runs: Sequence[Run], todo: Sequence[Run]) -> str:
+    total, new = (sum(not run.is_reference for run in each) for each in (runs, todo))
     skipped = sum(bool(run.obstacle) for run in runs)
-    return f"{len(runs)} runs: {todo} to run, {len(runs) - skipped - todo} saved already, {skipped} skipped."
+    text = f"{total} runs: {new} to run, {total - skipped - new} saved already, {skipped} skipped."
+    return text + (f" The judge adds {len(todo) - new} reference fit(s)." if len(todo) > new else "")
 
 
 def _warn_of_damage(store: Store) -> None:
