@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fieldfit.core.values import Indices
 from fieldfit.kernels.tape import Memory, sums_of_products
@@ -18,8 +20,8 @@ class Pattern:
     starts: Indices
     columns: Indices
     slots: Indices
-    varying: bool
-    """Whether the entries change with the time or the state."""
+    varying: NDArray[np.bool_]
+    """Which entries change with the time or the state."""
 
     @property
     def rows(self) -> Indices:
@@ -33,6 +35,7 @@ class Link:
     rows: Indices
     sources: Indices
     slots: Indices
+    varying: bool = False
 
 
 def in_layers(rank: Indices) -> Indices:
@@ -43,11 +46,14 @@ def in_layers(rank: Indices) -> Indices:
 
 
 def chain(
-    links: Sequence[tuple[Link, Pattern]], size: int, memory: Memory, one: int, varying: bool
-) -> tuple[Pattern, Indices]:
-    """The Jacobian of an array, from its links to others and their Jacobians; and the runs that fill it."""
+    links: Sequence[tuple[Link, Pattern]], size: int, memory: Memory, one: int
+) -> tuple[Pattern, Indices, Indices]:
+    """The Jacobian of an array, from its links to others and their Jacobians.
+
+    Also the runs that fill its constant entries, and those for its varying ones.
+    """
     layers = [layer for pair in links for layer in _products(*pair)]
-    rows, columns, slopes, inherited = (np.concatenate(each) for each in zip(*layers, strict=True))
+    rows, columns, slopes, inherited, changes = (np.concatenate(each) for each in zip(*layers, strict=True))
     keys = rows * (columns.max(initial=0) + 1) + columns
     order = np.argsort(keys, kind="stable")  # it merges the sorted stretches that are there already
     keys = keys[order]
@@ -64,13 +70,22 @@ def chain(
     slots, computed = a + b - one, np.flatnonzero(~direct)
     computed = computed[in_layers(computed - starts[entry_rows[computed]])]
     slots[computed] = memory.reserve(len(computed)) + np.arange(len(computed))
-    needed = ~direct[entry] if direct.any() else slice(None)
-    runs = sums_of_products(slots[entry[needed]], slopes[needed], inherited[needed])
-    return Pattern(starts, columns[firsts], slots, varying), runs
+    varying = np.zeros(len(slots), dtype=bool)
+    varying[entry[changes]] = True
+    constant_runs, varying_runs = (
+        sums_of_products(slots[entry[needed]], slopes[needed], inherited[needed])
+        for needed in ((~direct & ~varying)[entry], (~direct & varying)[entry])
+    )
+    return Pattern(starts, columns[firsts], slots, varying), constant_runs, varying_runs
 
 
-def _products(link: Link, source: Pattern) -> Iterator[tuple[Indices, Indices, Indices, Indices]]:
-    """The row, the column and the two slots of each product, in layers as far as rows are short."""
+def _products(link: Link, source: Pattern) -> Iterator[tuple[Any, ...]]:
+    """Each product's row, column and two slots, and whether it varies; in layers if rows are short."""
+
+    def layer(which: Indices | slice, entries: Indices) -> tuple[Any, ...]:
+        slots = link.slots[which], source.slots[entries]
+        return link.rows[which], source.columns[entries], *slots, source.varying[entries] | link.varying
+
     first = source.starts[link.sources]
     counts = source.starts[link.sources + 1] - first
     fewest, most = counts.min(), counts.max()
@@ -78,9 +93,9 @@ def _products(link: Link, source: Pattern) -> Iterator[tuple[Indices, Indices, I
     if not 0 < most < _MOST_LAYERS:
         which = np.repeat(np.arange(len(counts)), counts)
         entries = np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]
-        yield link.rows[which], source.columns[entries], link.slots[which], source.slots[entries]
+        yield layer(which, entries)
         return
     for rank in range(most):
         which = slice(None) if rank < fewest else np.flatnonzero(counts > rank)
         entries = first[which] + rank
-        yield link.rows[which], source.columns[entries], link.slots[which], source.slots[entries]
+        yield layer(which, entries)

@@ -47,13 +47,13 @@ class Program:
         self.results = np.zeros(sum(len(rows) for _, rows in parts), dtype=np.int64)
         entries = [np.zeros((3, 0), dtype=np.int64)]
         for e, rows in parts:
-            link = self._spread(len(rows), e, self._slot(e), e.size > 1)
+            link = self._spread(len(rows), e, e, self._slot(e))
             self.results[rows] = link.slots
             if e in self._jacobians:
                 jacobian = self._jacobians[e]
                 if e.size != len(rows):
                     unit = Link(link.rows, link.sources, np.full(len(rows), self._one))
-                    jacobian, _ = chain([(unit, jacobian)], len(rows), self.memory, self._one, True)
+                    jacobian, *_ = chain([(unit, jacobian)], len(rows), self.memory, self._one)
                 entries.append(np.stack([rows[jacobian.rows], jacobian.columns, jacobian.slots]))
         joined = np.concatenate(entries, axis=1)
         self.entries: Indices = joined.take(np.argsort(joined[0], kind="stable"), axis=1)
@@ -97,7 +97,8 @@ class Program:
         return self._slots[e]
 
     def _unit(self, columns: Indices) -> Pattern:
-        return Pattern(np.arange(len(columns) + 1), columns, np.full(len(columns), self._one), False)
+        count = len(columns)
+        return Pattern(np.arange(count + 1), columns, np.full(count, self._one), np.zeros(count, dtype=bool))
 
     def _compute(self, e: Expr, runs: Indices) -> None:
         for tape in (self._values, self._derivatives) if _varying(e) else (self._static,):
@@ -121,7 +122,7 @@ class Program:
             [self._slots[e] + k.rows, k.slots, self._slot(arg) + k.sources] for arg, k in links.items()
         ]
         self._compute(e, sums_of_products(*np.concatenate(products, axis=1)))
-        self._chain(e, links, False)
+        self._chain(e, links)
 
     def _link(self, matrix: Matrix) -> Link:
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
@@ -143,17 +144,23 @@ class Program:
                 if (slope := tangent(e, lambda x: None, memo)) is not ZERO:
                     slopes[e][source] = slope
         wanted = [*outputs, *(slope for each in slopes.values() for slope in each.values())]
-        places = {e: self.memory.reserve(size) for e in dict.fromkeys(wanted) if e.args and e not in stored}
+        groups: dict[tuple[bool, int], dict[Expr, int]] = defaultdict(dict)
+        for e in dict.fromkeys(wanted):
+            if e.args and e not in stored:
+                count = size if _varying(e) == varying else e.size
+                groups[_varying(e), count][e] = self.memory.reserve(count)
+        places = {e: slot for group in groups.values() for e, slot in group.items()}
         if varying:
             self._call(self._values, {e: places[e] for e in outputs}, stored, size)
-        self._call(self._derivatives if varying else self._static, places, stored, size)
+        for (changes, count), group in groups.items():
+            self._call(self._derivatives if changes else self._static, group, stored, count)
         for e in outputs:
             self._slots[e] = places[e]
             links = {
-                source: self._spread(size, source, places.get(slope) or self._slot(slope), slope.size > 1)
+                source: self._spread(size, source, slope, places.get(slope) or self._slot(slope))
                 for source, slope in slopes[e].items()
             }
-            self._chain(e, links, any(map(_varying, slopes[e].values())))
+            self._chain(e, links)
 
     def _call(self, tape: Tape, places: dict[Expr, int], stored: set[Expr], size: int) -> None:
         kernel = write_kernel(list(places), stored, self.memory.lanes if size > 1 else 1)
@@ -161,15 +168,15 @@ class Program:
         tape.call(address_of("kernel", kernel.module), offsets, size)
 
     @staticmethod
-    def _spread(size: int, source: Expr, slot: int, is_array: bool) -> Link:
+    def _spread(size: int, source: Expr, slope: Expr, slot: int) -> Link:
         rows = np.arange(size)
-        return Link(rows, rows * (source.size > 1), slot + rows * is_array)
+        return Link(rows, rows * (source.size > 1), slot + rows * (slope.size > 1), _varying(slope))
 
-    def _chain(self, e: Expr, links: dict[Expr, Link], varying: bool) -> None:
+    def _chain(self, e: Expr, links: dict[Expr, Link]) -> None:
         pairs = [
             (link, self._jacobians[source]) for source, link in links.items() if source in self._jacobians
         ]
         if pairs:
-            varying |= any(jacobian.varying for _, jacobian in pairs)
-            self._jacobians[e], runs = chain(pairs, e.size, self.memory, self._one, varying)
-            (self._derivatives if varying else self._static).extend(runs)
+            self._jacobians[e], constant_runs, varying_runs = chain(pairs, e.size, self.memory, self._one)
+            self._static.extend(constant_runs)
+            self._derivatives.extend(varying_runs)
