@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from fieldfit import InputError
-from fieldfit.execution import Lost, clock, open_executor, process
+from fieldfit.execution import Lost, open_executor, process
 
 CHORES = """
 import ctypes, faulthandler, os, time
@@ -79,8 +79,7 @@ def test_a_worker_keeps_its_state_between_tasks_and_runs(do):
         assert list(executor.run(do, "d")) == [(0, 4)]
 
 
-def test_each_mishap_costs_one_task(do, monkeypatch):
-    monkeypatch.setattr(clock, "wall_limit", lambda seconds: 4)
+def test_each_mishap_costs_one_task(do):
     tasks = ["sleep", "spin", "a", "crash", "exit", "raise", "unpicklable", "b"]
     with open_executor(workers=2) as executor:
         found = {tasks[i]: result for i, result in executor.run(do, tasks, time_limit=0.2)}

@@ -1,6 +1,6 @@
 """Our rows, arranged as the tables of the 1997 paper are, for the report."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +28,8 @@ def table_1(rows: Sequence[Row]) -> tuple[list[str], dict[str, list[Line]]]:
     for row in _comparable(rows):
         if row["problem"] == f"{PREFIX}heat":
             found[label(row, Kind.SOLVER), label(row, Kind.INTEGRATOR)][label(row, Kind.SENSITIVITY)] = row
-    providers = list(dict.fromkeys(provider for cell in found.values() for provider in cell))
+    uses = Counter(provider for cell in found.values() for provider in cell)
+    providers = sorted(uses, key=lambda provider: (uses[provider], provider))
     groups = {}
     for code, solver in _matched(SOLVERS, [solver for solver, _ in found]):
         published = dict(zip(INTEGRATORS, TABLE_1.get(code, ()), strict=False))
@@ -105,4 +106,4 @@ def _comparable(rows: Sequence[Row]) -> list[Row]:
 
 def _matched(codes: dict[str, str], ours: Sequence[str]) -> list[tuple[str, str]]:
     """The paper's codes with their counterparts, then our other plugins."""
-    return [*codes.items(), *(("", name) for name in dict.fromkeys(ours) if name not in codes.values())]
+    return [*codes.items(), *(("", name) for name in sorted(set(ours)) if name not in codes.values())]

@@ -104,7 +104,9 @@ class _Planner:
         ]
         starts = [self._start(number) for number in range(self.study.starts)]
         yield from self._references(grids)
-        for (g, grid), (p, pair), (s, solver) in product(*map(enumerate, (grids, pairs, solvers))):
+        for (g, grid), (p, pair), (s, solver) in product(
+            enumerate(grids), enumerate(pairs), enumerate(solvers)
+        ):
             picks = dict(zip(Kind, (grid, *pair, solver), strict=True))
             departures = sum(not pick.is_default for pick in picks.values())
             if self.study.one_at_a_time and departures > 1:
@@ -165,7 +167,7 @@ class _Planner:
             "defaults": [str(kind) for kind, pick in picks.items() if pick.is_default],
             "best_known": self.best_known if is_own_grid else None,
         }
-        obstacle = next((each.obstacle for each in (self, *picks.values()) if each.obstacle), None)
+        obstacle = self.obstacle or next((pick.obstacle for pick in picks.values() if pick.obstacle), None)
         obstacle = obstacle or conflict(
             [pick.choice.entry for pick in picks.values() if pick.choice], self.needs
         )

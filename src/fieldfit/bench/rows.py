@@ -48,7 +48,7 @@ def findings(outcome: str, reason: str, **known: Any) -> Row:
 
 
 def is_sound(row: Row) -> bool:
-    if not all(key in row and isinstance(row[key], kind) for key, kind in (DESCRIPTION | FINDINGS).items()):  # type: ignore[arg-type]
+    if not all(key in row and isinstance(row[key], kind) for key, kind in (DESCRIPTION | FINDINGS).items()):
         return False
     figures = [*(row["counts"].get(k, "") for k in COUNTS), *(row["seconds"].get(k, "") for k in SECONDS)]
     return (

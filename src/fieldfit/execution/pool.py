@@ -2,12 +2,11 @@
 
 import os
 import pickle
-import time
 from collections.abc import Callable, Iterable, Iterator
 from multiprocessing.connection import wait
 
 from fieldfit.execution.executor import Answer, Lost, Task
-from fieldfit.execution.process import Process
+from fieldfit.execution.process import POLL_SECONDS, Process
 
 
 class Pool:
@@ -33,9 +32,7 @@ class Pool:
                 process.begin(call[1], time_limit)
             if not busy:
                 return
-            # A process that has ended leaves its channel open if a child of its own lives on: look anyway.
-            patience = min(1.0, *(process.deadline - time.monotonic() for process in busy))
-            wait([process.channel for process in busy], max(patience, 0.0))
+            wait([process.channel for process in busy], POLL_SECONDS)
             for process in list(busy):
                 if (result := process.outcome()) is not None:
                     self._idle.append(process)

@@ -15,6 +15,7 @@ import time
 import warnings
 from contextlib import suppress
 from multiprocessing import Pipe
+from pathlib import Path
 from typing import Any
 
 from fieldfit.execution import clock
@@ -25,6 +26,7 @@ _MAIN = (
     "import sys; sys.path[:] = sys.argv[4:]; from fieldfit.execution.worker import serve_afresh; "
     "serve_afresh(*map(int, sys.argv[1:4]))"
 )
+POLL_SECONDS = 0.5
 
 
 def can_fork() -> bool:
@@ -37,7 +39,7 @@ class Process:
 
     def __init__(self) -> None:
         self.channel, theirs = Pipe()
-        self.deadline = math.inf
+        self._allow(None)
         self._exit_code: int | None = None
         self._popen: subprocess.Popen[bytes] | None = None
         with theirs:
@@ -48,24 +50,22 @@ class Process:
         return not self._has_ended(wait=False)
 
     def begin(self, call: bytes, time_limit: float | None) -> None:
-        self.deadline = math.inf
+        self._allow(None)
         with suppress(OSError):  # `outcome` will find out why
             self.channel.send((time_limit, call))
 
     def outcome(self) -> bytes | None:
-        """The pickled result of the call, or None while it runs. Call this by the `deadline`."""
+        """The pickled result of the call, or None while it runs. Call this at least every POLL_SECONDS."""
         try:
             alive = self.alive
             while self.channel.poll():
                 message = self.channel.recv()
                 if isinstance(message, bytes):
                     return message
-                self.deadline = time.monotonic() + (
-                    math.inf if message is None else clock.wall_limit(message)
-                )
+                self._allow(message)
         except (EOFError, OSError):
             alive = False
-        if alive and time.monotonic() < self.deadline:
+        if alive and time.monotonic() < self._deadline and not self._overslept():
             return None
         self.kill()
         assert self._exit_code is not None
@@ -88,6 +88,21 @@ class Process:
                 os.kill(self._pid, getattr(signal, "SIGKILL", signal.SIGTERM))
         self._has_ended(wait=True)
         self.channel.close()
+
+    def _allow(self, seconds: float | None) -> None:
+        self._looked = time.monotonic()
+        self._deadline = self._looked + (math.inf if seconds is None else clock.wall_limit(seconds))
+        self._sleep_left = math.inf if seconds is None else seconds + 2
+
+    def _overslept(self) -> bool:
+        """Linux tells sleep from waiting for a processor, so a sleeper need not be given the wall limit."""
+        elapsed = time.monotonic() - self._looked
+        if sys.platform == "linux" and elapsed > POLL_SECONDS / 2:
+            self._looked += elapsed
+            with suppress(OSError):
+                if Path(f"/proc/{self._pid}/stat").read_bytes().rpartition(b") ")[2].startswith(b"S"):
+                    self._sleep_left -= min(elapsed, 2 * POLL_SECONDS)
+        return self._sleep_left < 0
 
     def _has_ended(self, wait: bool) -> bool:
         if self._popen:
