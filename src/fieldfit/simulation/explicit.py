@@ -4,13 +4,14 @@ f(t, y) is the rate at the point to which y moves along the null space of M. So 
 not stay on the constraints: moved onto them, it solves F = 0. `kernels.slopes` computes f.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from fieldfit.core.values import Array
 from fieldfit.kernels import slopes, slots
 from fieldfit.kernels.band import BorderedBand
 from fieldfit.kernels.machine import Machine
@@ -116,6 +117,19 @@ class ExplicitView:
             return None
         members = sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
         return ones_of(self._chain(j, members @ members.T, constraints, 1.0))
+
+    def null_part(self, j: Matrix, m: Matrix) -> Callable[[Array], Any] | None:
+        """The part of a change in y that the move onto the constraints takes back. None if L is singular."""
+        from scipy.sparse.linalg import splu
+
+        if not self._machine.table[slots.CONSTRAINED]:
+            return lambda b: 0.0
+        constraints, kept = self._constraints(m), sparse.diags_array(1.0 * ~self._rate_like, format="csr")
+        try:
+            factors, gradients = splu(self._leading(j, m, constraints).tocsc()), _rows(j, constraints) @ kept
+        except RuntimeError:
+            return None
+        return lambda b: b + kept @ (factors.solve(gradients @ b) - b)
 
     def _constraints(self, m: Matrix) -> Mask:
         return np.asarray(~self._rate_rows & (abs(m).sum(axis=1) == 0))

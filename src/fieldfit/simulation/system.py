@@ -84,7 +84,7 @@ class System:
         return ones_of(ones_of(self.jacobian()) + ones_of(self.mass()))
 
     def bandwidths(self) -> tuple[int, int, int]:
-        """How far J and M reach below and above the diagonal, and how many last rows and columns are dense."""
+        """The lower and upper half-widths of J and M, and how many last rows and columns are dense."""
         matrix = self._machine.matrix
         return matrix.lower, matrix.upper, matrix.border
 
@@ -98,7 +98,7 @@ class System:
         return np.asarray(self._machine.controlled != 0)
 
     def enable_explicit(self, atol: float) -> None:
-        """Call this at the beginning of each task that uses the view y' = f(t, y): the four methods below."""
+        """Call this at the beginning of each task that uses the view y' = f(t, y): the five methods below."""
         self._view.begin(atol)
 
     def slope(self, t: float, state: Array) -> Array:
@@ -115,6 +115,18 @@ class System:
         """The derivative of `slope` by the state, but for the constraints' second derivatives."""
         self.linearize(t, *self._move(t, state))
         return self._view.jacobian(self.jacobian(), self.mass())
+
+    def slope_solver(self, t: float, state: Array, gamma: float) -> Callable[[Array], Array] | None:
+        """b -> (I - gamma * slope_jacobian)^-1 b, at the cost of a band. It holds until the next `factor`.
+
+        None if that matrix is singular or not finite.
+        """
+        self.linearize(t, *self._move(t, state))
+        mass, kept = self.mass(), sparse.diags_array(self._machine.controlled, format="csr")
+        rest = self._view.null_part(self.jacobian(), mass)
+        if rest is None or not self.factor(1 / gamma):
+            return None
+        return lambda b: kept @ self.solve(mass @ b / gamma) + rest(b)
 
     def slope_pattern(self) -> Matrix | None:
         """Ones wherever that may have entries while the constraints stay the same. None if it is dense."""

@@ -8,6 +8,8 @@ Newton's method one more iteration at most (Maly and Petzold, Numerical methods 
 sensitivity analysis of differential-algebraic systems, 1996).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -101,6 +103,10 @@ class VariationalSystem(System):
 
     def slope_jacobian(self, t: float, state: Array) -> Matrix:
         return self._blocks(self._inner.slope_jacobian(t, state[: self._inner.size]))
+
+    def slope_solver(self, t: float, state: Array, gamma: float) -> Callable[[Array], Array] | None:
+        solve = self._inner.slope_solver(t, state[: self._inner.size], gamma)
+        return None if solve is None else lambda b: solve(b.reshape(self._count, -1).T).T.ravel()
 
     def slope_pattern(self) -> Matrix | None:
         pattern = self._inner.slope_pattern()

@@ -17,7 +17,10 @@ from fieldfit.core import Array, Failure, Integrator, Prediction, Simulation
 from fieldfit.plugins.sensitivities import DifferenceOptions
 
 # The points beside the centre in units of the step, best first.
-_STENCILS = {"forward": [(1,), (-1,)], "central": [(1, -1), (1, 2), (-1, -2)]}
+_STENCILS: dict[str, list[tuple[int, ...]]] = {
+    "forward": [(1,), (-1,)],
+    "central": [(1, -1), (1, 2), (-1, -2)],
+}
 _ROUNDING = 1e-15
 
 
@@ -35,7 +38,7 @@ class FiniteDifference:
         step = self._step(integrator.rtol if simulation.unknowns else _ROUNDING)
         derivatives = np.zeros((len(centre.values), directions.shape[1]))
         # One parameter at a time: at a corner of the bounds, a mixed direction has no room either way.
-        for index in np.flatnonzero(directions.any(axis=1)):
+        for index in np.flatnonzero(directions.any(axis=1)).tolist():
             parameter, value = simulation.parameters[index], parameters[index]
 
             def run(offset: float, index: int = index) -> Prediction | Failure:

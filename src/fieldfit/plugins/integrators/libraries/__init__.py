@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fieldfit.plugins.integrators import Tolerances
+from fieldfit.plugins.integrators import BdfOptions, Tolerances
 from fieldfit.registry import Capability, Plugin, hookimpl
 
 
@@ -20,6 +20,11 @@ class DenseOptions(Tolerances):
             raise ValueError("max_dense must be at least 1.")
 
 
+@dataclass(frozen=True)
+class DenseBdfOptions(DenseOptions, BdfOptions):
+    pass
+
+
 _SUNDAE = ("sksundae", "pip install scikit-sundae")
 _ODES = ("scikits_odes_sundials", 'pip install "fieldfit[odes]"')
 _ASSIMULO = ("assimulo", "conda install -c conda-forge assimulo")
@@ -31,13 +36,13 @@ _RESIDUAL = _SLOPE | {Capability.MASS_MATRIX}
 @hookimpl
 def fieldfit_integrators() -> Iterator[Plugin]:
     for name, summary, (library, install), capabilities, options in (
-        ("cvode", "SUNDIALS' BDF method for y' = f, through scikit-sundae", _SUNDAE, _SLOPE, Tolerances),
-        ("ida", "SUNDIALS' BDF method for F = 0, through scikit-sundae", _SUNDAE, _RESIDUAL, Tolerances),
-        ("odes-cvode", "SUNDIALS' CVODE, through scikits.odes", _ODES, _SLOPE, Tolerances),
-        ("odes-ida", "SUNDIALS' IDA, through scikits.odes", _ODES, _RESIDUAL, DenseOptions),
+        ("cvode", "SUNDIALS' BDF method for y' = f, through scikit-sundae", _SUNDAE, _SLOPE, BdfOptions),
+        ("ida", "SUNDIALS' BDF method for F = 0, through scikit-sundae", _SUNDAE, _RESIDUAL, BdfOptions),
+        ("odes-cvode", "SUNDIALS' CVODE, through scikits.odes", _ODES, _SLOPE, BdfOptions),
+        ("odes-ida", "SUNDIALS' IDA, through scikits.odes", _ODES, _RESIDUAL, DenseBdfOptions),
         ("assimulo-radau5", "Hairer and Wanner's RADAU5, through Assimulo", _ASSIMULO, _SLOPE, DenseOptions),
-        ("assimulo-cvode", "SUNDIALS' CVODE, through Assimulo", _ASSIMULO, _SLOPE, Tolerances),
-        ("assimulo-ida", "SUNDIALS' IDA, through Assimulo (dense)", _ASSIMULO, _RESIDUAL, DenseOptions),
+        ("assimulo-cvode", "SUNDIALS' CVODE, through Assimulo", _ASSIMULO, _SLOPE, BdfOptions),
+        ("assimulo-ida", "SUNDIALS' IDA, through Assimulo (dense)", _ASSIMULO, _RESIDUAL, DenseBdfOptions),
     ):
         yield Plugin(
             name=name,

@@ -14,7 +14,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fieldfit.core import Array, Failure, InputError, System, Task, Trajectory
-from fieldfit.plugins.integrators import Tolerances
 from fieldfit.plugins.integrators.libraries.callbacks import Callbacks, Stopped
 
 
@@ -23,8 +22,13 @@ class LibraryIntegrator:
 
     view: ClassVar[type[Callbacks]]
 
-    def __init__(self, options: Tolerances) -> None:
-        self.rtol, self.atol, self.max_steps = float(options.rtol), float(options.atol), options.max_steps
+    def __init__(self, options: Any) -> None:
+        self.options = options
+        self.rtol, self.atol, self.max_steps = (
+            float(options.rtol),
+            float(options.atol),
+            min(options.max_steps, 2**31 - 1),
+        )
 
     def states(self, callbacks: Any, task: Task) -> Array:
         """The states at the task's times. Raises Stopped when the library gives up."""
@@ -48,7 +52,7 @@ def require_dense(size: int, limit: int) -> None:
     """Refuse a system for which a dense matrix would be too large."""
     if size > limit:
         raise InputError(
-            f"this integrator needs a dense matrix here, and {size} unknowns (forward sensitivities included) "
+            f"this integrator needs a dense matrix here, and {size} unknowns (sensitivities included) "
             f"are more than max_dense = {limit}. Choose another, such as ida, or use fewer points.",
             "method.integrator",
         )

@@ -7,7 +7,7 @@ from assimulo.solvers.sundials import CVode
 
 from fieldfit.core import Array, Task
 from fieldfit.plugins.integrators.libraries.adapter import LibraryIntegrator
-from fieldfit.plugins.integrators.libraries.assimulo_shared import advance
+from fieldfit.plugins.integrators.libraries.assimulo_shared import advance, answering
 from fieldfit.plugins.integrators.libraries.callbacks import SMALL, Slope
 
 
@@ -19,7 +19,7 @@ class AssimuloCvode(LibraryIntegrator):
             callbacks.factor(t, y, gamma)
             return [True, None]
 
-        problem = Explicit_Problem(callbacks.slope, task.state.copy())
+        problem = Explicit_Problem(answering(callbacks.slope), task.state.copy())
         if callbacks.size <= SMALL:
             problem.jac = lambda t, y: callbacks.jacobian(t, y).toarray()
             solver = CVode(problem)
@@ -28,4 +28,5 @@ class AssimuloCvode(LibraryIntegrator):
             problem.prec_solve = lambda t, y, f, b, gamma, delta, data: callbacks.precondition(b)
             solver = CVode(problem)
             solver.linear_solver, solver.precond = "SPGMR", "PREC_LEFT"
+        solver.maxord, solver.stablimit = self.options.max_order, True
         return advance(solver, self, callbacks.atol, task)

@@ -7,17 +7,15 @@ Wanner, Solving Ordinary Differential Equations II (1996), section IV.8.
 from functools import cache
 
 import numpy as np
-from assimulo.exception import AssimuloRecoverableError
 from assimulo.lib.radau5ode import RadauMemory
 from assimulo.problem import Explicit_Problem
 from assimulo.solvers.radau5 import Radau5ODE
 from scipy import sparse
 
 from fieldfit.core import Array, Matrix, Task
-from fieldfit.plugins.integrators.libraries import DenseOptions
 from fieldfit.plugins.integrators.libraries.adapter import LibraryIntegrator, require_dense
-from fieldfit.plugins.integrators.libraries.assimulo_shared import advance
-from fieldfit.plugins.integrators.libraries.callbacks import SMALL, Slope, Stopped
+from fieldfit.plugins.integrators.libraries.assimulo_shared import advance, answering
+from fieldfit.plugins.integrators.libraries.callbacks import SMALL, Slope
 
 
 @cache
@@ -31,19 +29,11 @@ def _has_superlu() -> bool:
 class AssimuloRadau5(LibraryIntegrator):
     view = Slope
 
-    def __init__(self, options: DenseOptions) -> None:
-        super().__init__(options)
-        self._max_dense = options.max_dense
-
     def states(self, callbacks: Slope, task: Task) -> Array:
-        def slope(t: float, y: Array) -> Array:
-            result = callbacks.slope(t, y)
-            if not np.isfinite(result).all():  # it would take a NaN for convergence
-                raise AssimuloRecoverableError
-            return result
-
-        n, problem = callbacks.size, Explicit_Problem(slope, task.state.copy())
-        is_sparse = n > min(SMALL, self._max_dense) and callbacks.pattern is not None and _has_superlu()
+        n, problem = callbacks.size, Explicit_Problem(answering(callbacks.slope), task.state.copy())
+        is_sparse = (
+            n > min(SMALL, self.options.max_dense) and callbacks.pattern is not None and _has_superlu()
+        )
         if is_sparse:
             # SuperLU reuses its analysis of the first matrix, so every one must have the same pattern.
             pattern = sparse.csc_matrix(callbacks.pattern + sparse.eye_array(n)).sorted_indices()
@@ -57,16 +47,11 @@ class AssimuloRadau5(LibraryIntegrator):
             pattern.indices, pattern.indptr = indices
             problem.jac, problem.jac_nnz = jacobian, int(pattern.nnz)
         else:
-            require_dense(n, self._max_dense)
+            require_dense(n, self.options.max_dense)
             problem.jac = lambda t, y: callbacks.jacobian(t, y).toarray()
         solver = Radau5ODE(problem)
         solver.linear_solver, solver.inith = "SPARSE" if is_sparse else "DENSE", 1e-6 * callbacks.end
         callbacks.max_times = np.inf  # a step has several times; the library counts for itself
-        try:
-            states = advance(solver, self, callbacks.atol, task)
-        except Stopped as stop:
-            if "nmax" in stop.words.lower():
-                callbacks.max_times = 0
-            raise
+        states = advance(solver, self, callbacks.atol, task)
         callbacks.steps = solver.statistics["nsteps"]
         return states

@@ -1,8 +1,9 @@
 """The two views of a system that libraries call back: F(t, y, y') = 0 and y' = f(t, y).
 
-No callback raises. After an error, or too many steps, they all answer NaN, on which every library soon
-gives up. Each view offers its Newton matrix for a direct solver, and as a preconditioner for GMRES, which
-is how a library without a bordered band solver gets the use of ours.
+No callback raises or returns NaN, on which CVODE can loop for ever. Without a value the answer is None, and
+the adapter asks its library for a shorter step, or to give up if `stopping`. Each view offers its Newton
+matrix for a direct solver, and as a preconditioner for GMRES, which is how a library without a bordered
+band solver gets the use of ours.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from scipy import sparse
 from fieldfit.core import Array, Failure, Matrix, System, Task, Trajectory
 
 _IGNORED = 1e30  # an absolute tolerance that takes an unknown out of the error norm
+_MOST_IDLE = 100  # times in a row that differ by rounding alone
+TOO_MUCH_WORK = -1  # the flag of SUNDIALS
 SMALL = 60
 """Up to this many unknowns, a dense matrix costs less than a callback."""
 
@@ -43,8 +46,11 @@ class Callbacks:
         """At how many times the system was asked for: the attempted steps of a multistep method."""
         self._time, self._not_finite_at = 0.0, -np.inf
         self._last = self._not_finite = (0.0, task.state, task.rate)
-        self._nan = np.full(self.size, np.nan)
-        self._factored = False
+        self._idle = 0
+        self._solve: Callable[[Array], Array] | None = None
+
+    def stopped(self) -> Stopped:
+        return Stopped(self._time, 0, "")
 
     def abort(self, error: BaseException) -> None:
         self.error = self.error or error
@@ -55,6 +61,16 @@ class Callbacks:
             return self.size - 1, self.size - 1
         widths = self._half_widths()
         return widths if widths and sum(widths) <= SMALL else None
+
+    @property
+    def stopping(self) -> bool:
+        """Whether the library should give up, after an exception or too many steps."""
+        return self.error is not None or self.steps > self.max_times or self._idle > _MOST_IDLE
+
+    def precondition(self, b: Array) -> Array:
+        """The solution with the Newton matrix of the last `factor`, or just `b` if that failed."""
+        result: Array = b if self._solve is None else self._guarded(b, self._solve, b)
+        return result
 
     def trajectory(self, states: Array) -> Trajectory | Failure:
         finite = np.isfinite(states).all(axis=1)
@@ -71,13 +87,10 @@ class Callbacks:
             )
             unknown = np.isfinite(self.system.residual(*self._not_finite)).argmin()
             return self.system.failure(stop.t, reason, int(unknown))
-        if self.steps > self.max_times:
+        if self.steps > self.max_times or stop.flag == TOO_MUCH_WORK:
             reason = "it needs more steps than max_steps. Check the parameters, or raise rtol or max_steps"
         else:
-            # SUNDIALS goes on with steps that no longer advance the time, until it has taken too many.
-            words = (
-                "the step size shrank to nothing" if stop.flag == -1 else f'the library says "{stop.words}"'
-            )
+            words = "the step size shrank to nothing" if self.stopping else f'the library says "{stop.words}"'
             reason = (
                 f"{words}. The solution may blow up or jump there: check the signs, start values and bounds"
             )
@@ -89,20 +102,23 @@ class Callbacks:
         raise NotImplementedError
 
     def _guarded(self, otherwise: Any, function: Callable[..., Any], *arguments: Any) -> Any:
-        if self.error is None and self.steps <= self.max_times:
+        if not self.stopping:
             try:
                 return function(*arguments)
             except BaseException as error:
                 self.abort(error)
         return otherwise
 
-    def _note(self, t: float, state: Array, rate: Array, finite: bool) -> None:
+    def _noted(self, t: float, state: Array, rate: Array, result: Array) -> Array | None:
+        finite, is_new = np.isfinite(result).all(), t != self._time
         if not finite:
-            if np.isfinite(state).all():  # or else it is only the echo of an earlier NaN
-                self._not_finite_at, self._not_finite = self.steps, (t, state.copy(), rate.copy())
-        elif t != self._time:
+            self._not_finite_at, self._not_finite = self.steps, (t, state.copy(), np.nan_to_num(rate))
+        elif is_new:
             self._last = (t, state.copy(), rate.copy())
-        self.steps, self._time = self.steps + (t != self._time), t
+        if is_new:
+            self._idle = 0 if abs(t - self._time) > 1e-14 * t else self._idle + 1
+            self.steps, self._time = self.steps + 1, t
+        return result if finite else None
 
     def _matrix(self, function: Callable[..., Matrix], *arguments: Any) -> Matrix:
         """Finite in any case, since not every library's factorization survives a NaN."""
@@ -114,8 +130,8 @@ class Callbacks:
 class Residual(Callbacks):
     """F(t, y, y') = 0, whose Newton matrix is J + shift * M."""
 
-    def residual(self, t: float, state: Array, rate: Array) -> Array:
-        result: Array = self._guarded(self._nan, self._residual, t, state, rate)
+    def residual(self, t: float, state: Array, rate: Array) -> Array | None:
+        result: Array | None = self._guarded(None, self._residual, t, state, rate)
         return result
 
     def jacobian(self, t: float, state: Array, rate: Array, shift: float) -> Matrix:
@@ -123,20 +139,15 @@ class Residual(Callbacks):
 
     def factor(self, t: float, state: Array, rate: Array, shift: float) -> None:
         self._guarded(None, self.system.linearize, t, state, rate)
-        self._factored = self._guarded(False, self.system.factor, shift)
-
-    def precondition(self, b: Array) -> Array:
-        result: Array = self._guarded(self._nan, self.system.solve, b) if self._factored else self._nan
-        return result
+        self._solve = self.system.solve if self._guarded(False, self.system.factor, shift) else None
 
     def _half_widths(self) -> tuple[int, int] | None:
         lower, upper, border = self.system.bandwidths()
         return None if border else (lower, upper)
 
-    def _residual(self, t: float, state: Array, rate: Array) -> Array:
+    def _residual(self, t: float, state: Array, rate: Array) -> Array | None:
         result = self.system.residual(min(t, self.end), state, rate)
-        self._note(t, state, rate, bool(np.isfinite(result).all()))
-        return result
+        return self._noted(t, state, rate, result)
 
     def _jacobian(self, t: float, state: Array, rate: Array, shift: float) -> Matrix:
         self.system.linearize(t, state, rate)
@@ -149,25 +160,20 @@ class Slope(Callbacks):
     def __init__(self, system: System, task: Task, rtol: float, atol: float, max_steps: int) -> None:
         super().__init__(system, task, rtol, atol, max_steps)
         system.enable_explicit(atol)
-        self._gamma, self._unstored, self._kept = 1.0, np.zeros(self.size, bool), system.controlled()
 
     @cached_property
     def pattern(self) -> Matrix | None:
         return self.system.slope_pattern()
 
-    def slope(self, t: float, state: Array) -> Array:
-        result: Array = self._guarded(self._nan, self._slope, t, state)
+    def slope(self, t: float, state: Array) -> Array | None:
+        result: Array | None = self._guarded(None, self._slope, t, state)
         return result
 
     def jacobian(self, t: float, state: Array) -> Matrix:
         return self._matrix(self.system.slope_jacobian, t, state)
 
     def factor(self, t: float, state: Array, gamma: float) -> None:
-        self._factored = self._guarded(False, self._factor, t, state, gamma)
-
-    def precondition(self, b: Array) -> Array:
-        result: Array = self._guarded(self._nan, self._precondition, b) if self._factored else self._nan
-        return result
+        self._solve = self._guarded(None, self.system.slope_solver, t, state, gamma)
 
     def trajectory(self, states: Array) -> Trajectory | Failure:
         for t, state in zip(self._task.times, states, strict=True):
@@ -177,22 +183,6 @@ class Slope(Callbacks):
     def _half_widths(self) -> tuple[int, int] | None:
         return None if self.pattern is None else half_widths(self.pattern)
 
-    def _slope(self, t: float, state: Array) -> Array:
+    def _slope(self, t: float, state: Array) -> Array | None:
         result = self.system.slope(min(t, self.end), state)
-        finite = bool(np.isfinite(result).all())
-        self._note(t, state, result if finite else np.zeros(self.size), finite)
-        return result
-
-    def _factor(self, t: float, state: Array, gamma: float) -> bool:
-        system = self.system
-        system.linearize(t, system.project(t, state), system.slope(t, state))
-        self._gamma, self._mass, self._unstored = gamma, system.mass(), system.algebraic()
-        constraints = (abs(self._mass).sum(axis=1) == 0) | ~self._kept
-        if constraints.sum() > self._unstored.sum():  # the null space of M mixes unknowns
-            self._unstored = constraints
-        return system.factor(1 / gamma)
-
-    def _precondition(self, b: Array) -> Array:
-        """(J + M / gamma) x = M b / gamma, and the identity on what M does not see."""
-        x = self.system.solve(self._mass @ b / self._gamma)
-        return x * self._kept + b * self._unstored
+        return self._noted(t, state, result, result)

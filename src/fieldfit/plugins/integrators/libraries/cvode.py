@@ -16,7 +16,7 @@ class Cvode(LibraryIntegrator):
 
     def states(self, callbacks: Slope, task: Task) -> Array:
         def slope(t: float, y: Array, out: Array) -> None:
-            out[:] = callbacks.slope(t, y)
+            sundae.answer(callbacks, callbacks.slope(t, y), out)
 
         def jacobian(t: float, y: Array, _f: Array, out: Array) -> None:
             sundae.fill(out, callbacks.jacobian(t, y))
@@ -29,6 +29,6 @@ class Cvode(LibraryIntegrator):
             x[:] = callbacks.precondition(b)
 
         linear = sundae.linear_solver(callbacks, jacobian, CVODEPrecond(factor, solve))
-        solver = CVODE(slope, rtol=self.rtol, atol=callbacks.atol, max_num_steps=self.max_steps, **linear)
+        solver = CVODE(slope, atol=callbacks.atol, **sundae.settings(self), **linear)
         solver.init_step(0.0, task.state)
         return sundae.advance(solver, task)

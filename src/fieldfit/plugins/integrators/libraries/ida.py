@@ -16,7 +16,7 @@ class Ida(LibraryIntegrator):
 
     def states(self, callbacks: Residual, task: Task) -> Array:
         def residual(t: float, y: Array, rate: Array, out: Array) -> None:
-            out[:] = callbacks.residual(t, y, rate)
+            sundae.answer(callbacks, callbacks.residual(t, y, rate), out)
 
         def jacobian(t: float, y: Array, rate: Array, _f: Array, shift: float, out: Array) -> None:
             sundae.fill(out, callbacks.jacobian(t, y, rate, shift))
@@ -30,6 +30,6 @@ class Ida(LibraryIntegrator):
             x[:] = callbacks.precondition(b)
 
         linear = sundae.linear_solver(callbacks, jacobian, IDAPrecond(factor, solve))
-        solver = IDA(residual, rtol=self.rtol, atol=callbacks.atol, max_num_steps=self.max_steps, **linear)
+        solver = IDA(residual, atol=callbacks.atol, **sundae.settings(self), **linear)
         solver.init_step(0.0, task.state, task.rate)
         return sundae.advance(solver, task)

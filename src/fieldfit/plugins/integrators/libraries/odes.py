@@ -6,11 +6,19 @@ import numpy as np
 
 from fieldfit.core import Array, Task
 from fieldfit.plugins.integrators.libraries.adapter import LibraryIntegrator
-from fieldfit.plugins.integrators.libraries.callbacks import Stopped
+from fieldfit.plugins.integrators.libraries.callbacks import Callbacks, Stopped
 
 
 def _ignore(code: int, module: str, function: str, message: str) -> None:
     """The flag that a step returns says all that these messages do."""
+
+
+def answer(callbacks: Callbacks, result: Array | None, out: Array) -> int:
+    """A callback's flag: 0 for success, 1 to ask for a shorter step, and -2 to end the integration."""
+    if result is None:
+        return -2 if callbacks.stopping else 1
+    out[:] = result
+    return 0
 
 
 def settings(integrator: LibraryIntegrator, task: Task) -> dict[str, Any]:
@@ -20,8 +28,9 @@ def settings(integrator: LibraryIntegrator, task: Task) -> dict[str, Any]:
         stop = np.nextafter(stop, np.float32(np.inf))
     return {
         "rtol": integrator.rtol,
-        "max_steps": min(integrator.max_steps, 2**31 - 1),
+        "max_steps": integrator.max_steps,
         "tstop": float(stop),
+        "order": integrator.options.max_order,
         "err_handler": _ignore,
         "old_api": False,
     }

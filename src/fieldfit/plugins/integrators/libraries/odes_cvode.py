@@ -17,8 +17,8 @@ class OdesCvode(LibraryIntegrator):
         widths = callbacks.half_widths()
         lower, upper = widths or (0, 0)
 
-        def slope(t: float, y: Array, out: Array) -> None:
-            out[:] = callbacks.slope(t, y)
+        def slope(t: float, y: Array, out: Array) -> int:
+            return odes.answer(callbacks, callbacks.slope(t, y), out)
 
         def jacobian(t: float, y: Array, _f: Array, out: Array) -> None:
             entries = callbacks.jacobian(t, y).tocoo()
@@ -39,6 +39,8 @@ class OdesCvode(LibraryIntegrator):
             if widths
             else {"linsolver": "spgmr", "precond_type": "left", "prec_setupfn": factor, "prec_solvefn": solve}
         )
-        solver = CVODE(slope, atol=callbacks.atol, **odes.settings(self, task), **linear)
+        solver = CVODE(
+            slope, atol=callbacks.atol, bdf_stability_detection=True, **odes.settings(self, task), **linear
+        )
         solver.init_step(0.0, task.state.copy())
         return odes.advance(solver, task)

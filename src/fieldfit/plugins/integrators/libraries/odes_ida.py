@@ -11,7 +11,7 @@ from scikits_odes_sundials.ida import IDA
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from fieldfit.core import Array, Task
-from fieldfit.plugins.integrators.libraries import DenseOptions, odes
+from fieldfit.plugins.integrators.libraries import odes
 from fieldfit.plugins.integrators.libraries.adapter import LibraryIntegrator, require_dense
 from fieldfit.plugins.integrators.libraries.callbacks import SMALL, Residual, half_widths
 
@@ -19,20 +19,17 @@ from fieldfit.plugins.integrators.libraries.callbacks import SMALL, Residual, ha
 class OdesIda(LibraryIntegrator):
     view = Residual
 
-    def __init__(self, options: DenseOptions) -> None:
-        super().__init__(options)
-        self._max_dense = options.max_dense
-
     def states(self, callbacks: Residual, task: Task) -> Array:
-        def residual(t: float, y: Array, rate: Array, out: Array) -> None:
-            out[:] = callbacks.residual(t, y[back], rate[back])[order]
+        def residual(t: float, y: Array, rate: Array, out: Array) -> int:
+            result = callbacks.residual(t, y[back], rate[back])
+            return odes.answer(callbacks, None if result is None else result[order], out)
 
         def jacobian(t: float, y: Array, rate: Array, _f: Array, shift: float, out: Array) -> None:
             out[:] = callbacks.jacobian(t, y, rate, shift).toarray()
 
         order, linear = self._band(callbacks) or (np.arange(callbacks.size), {"jacfn": jacobian})
         if "jacfn" in linear:
-            require_dense(callbacks.size, self._max_dense)
+            require_dense(callbacks.size, self.options.max_dense)
         back = np.argsort(order)
         solver = IDA(residual, atol=callbacks.atol[order], **odes.settings(self, task), **linear)
         solver.init_step(0.0, task.state[order], task.rate[order])
@@ -41,13 +38,13 @@ class OdesIda(LibraryIntegrator):
     def _band(self, callbacks: Residual) -> tuple[Any, dict[str, Any]] | None:
         """The numbering with the narrower band, and the library's options for it, unless it is too wide."""
         n = callbacks.size
-        if n <= min(SMALL, self._max_dense):
+        if n <= min(SMALL, self.options.max_dense):
             return None
         pattern = callbacks.system.pattern()
         orders = (np.arange(n), reverse_cuthill_mckee(pattern, symmetric_mode=False))
         order, (lower, upper) = min(
             ((o, half_widths(pattern[o][:, o])) for o in orders), key=lambda x: sum(x[1])
         )
-        if 4 * (lower + upper) > n or n * (lower + upper) > 4 * self._max_dense**2:
+        if 4 * (lower + upper) > n or n * (lower + upper) > 4 * self.options.max_dense**2:
             return None
         return order, {"linsolver": "band", "lband": lower, "uband": upper}
