@@ -100,6 +100,7 @@ def test_a_study_file_sweeps_options_tolerances_and_starts(place):
         ("rtol = [0]", "above 0"),
         ("points = [2]", "at least 3"),
         ("starts = 0", "from 1"),
+        ("", "the study is empty"),
         ("format = 2", "format 1 only"),
         ("[parameters]", "--problems"),
         ("solvers = [ggn]", "not valid TOML"),

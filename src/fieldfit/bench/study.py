@@ -77,6 +77,8 @@ def _content(file: Path) -> dict[str, Any]:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}. Names need quotes.", "", file) from None
+    if not content:
+        raise InputError('the study is empty. Say what to run, as in problems = ["paper/*"].', "", file)
     if "parameters" in content or "extends" in content:
         raise InputError("this is a problem and not a study. Name it with --problems.", "", file)
     return content
