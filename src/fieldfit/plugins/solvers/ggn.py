@@ -39,6 +39,8 @@ LARGEST_CORRECTION = 0.5
 """Relative to the step. Beyond this the second-order term is no guide."""
 LARGEST_FALL = 0.9
 """The share of its value that a parameter may lose in a step that the radius limits."""
+LONG_STEP = 1.5
+"""Only an almost exact prediction earns a longer radius: a good one says little about the weak parameters."""
 PLATEAU = 0.01
 """A parameter whose effect, relative to the residuals, shrinks by this factor has lost it."""
 WALL_DISTANCE = 0.01
@@ -236,8 +238,10 @@ def _next_radius(radius: float, length: float, ratio: float) -> float:
     if ratio < 0.25:
         return min(radius, length) * shortening(ratio)
     if ratio > 1.3:  # a lucky gain shows a poor model just as a loss does
-        return min(radius, max(length / 2, 0.25))
-    return min(max(radius, 2 * length) if ratio > 0.75 else radius, max(2 * length, 0.1))
+        return min(radius, max(length / 2, 0.5))
+    if ratio > 0.75:
+        radius = max(radius, 2 * length if abs(ratio - 1) < 0.02 else min(2 * length, LONG_STEP))
+    return min(radius, max(2 * length, 0.1))
 
 
 def _narrowed(
