@@ -48,5 +48,5 @@ if __name__ == "__main__":
         residual, source = best(name)
         rows[name] = [name, f"{residual:.5g}", source]
         print(*rows[name], flush=True)
-    with FILE.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows.values())
+        with FILE.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(rows.values())

@@ -2,9 +2,9 @@
 
     python scripts/collection_data.py [NAME ...]
 
-A problem `NAME` gets its data from a finer grid than it is fitted on, so that a fit cannot profit from sharing
-the grid's error. `paper/NAME` gets them from its own grid, as in Schittkowski (1997). All are rounded to three
-significant digits. The true parameters and the times are those of the paper's appendix.
+A problem `NAME` gets its data from a finer grid than it is fitted on, so that a fit cannot profit from
+sharing the grid's error. `paper/NAME` gets them from its own grid, as in Schittkowski (1997). All are rounded
+to three significant digits. The true parameters and the times are those of the paper's appendix.
 """
 
 import sys
