@@ -93,9 +93,13 @@ class _EnoScheme(UpwindScheme):
         p, q = (symbolic.where(distinct, b / gap, 0) for b in (b12, b21))
         fields = [symbolic.node("field", value=name) for name in family.fields]
         pairs = list(zip(*(self._differences(e, axis, faces) for e in fields), strict=True))
+        identity = sparse.eye_array(faces.size, format="csr")  # ends a kernel: small ones compile faster
         first, second = (
-            self._increments([u + p * v for u, v in pairs]),
-            self._increments([v - q * u for u, v in pairs]),
+            [
+                symbolic.apply(identity, e)
+                for e in self._increments([symbolic.apply(identity, d) for d in wave])
+            ]
+            for wave in ([u + p * v for u, v in pairs], [v - q * u for u, v in pairs])
         )
         changes = (
             [(a - p * b) / (1 + p * q) for a, b in zip(first, second, strict=True)],

@@ -14,9 +14,12 @@ def _candidates(far: Expr, near: Expr, across: Expr, beyond: Expr) -> tuple[Expr
     return (5 * near - 2 * far) / 6, (near + 2 * across) / 6, (4 * across - beyond) / 6
 
 
-def _smoother(usual: Expr, usual_roughness: Expr, other: Expr, other_roughness: Expr) -> Expr:
-    a, b = (symbolic.call("abs", roughness) for roughness in (usual_roughness, other_roughness))
-    share = (a - _BIAS * b) / (b + _TINY)
+def _size(difference: Expr) -> Expr:
+    return symbolic.call("abs", difference)
+
+
+def _smoother(usual: Expr, roughness: Expr, other: Expr, other_roughness: Expr) -> Expr:
+    share = roughness / (other_roughness + _TINY) - _BIAS
     changing = symbolic.where(symbolic.call("lt", share, 1), usual + share * (other - usual), other)
     return symbolic.where(symbolic.call("le", share, 0), usual, changing)
 
@@ -28,9 +31,11 @@ def selected(far: Expr, near: Expr, across: Expr, beyond: Expr) -> Expr:
     is complete at three times: a sudden one makes the equations discontinuous, and stalls their integration.
     """
     behind, middle, ahead = _candidates(far, near, across, beyond)
-    backward = _smoother(middle, across - near, behind, near - far)
-    forward = _smoother(middle, across - near, ahead, beyond - across)
-    return _smoother(backward, near, forward, across)
+    # A bend that is slight beside the slope does no harm. Switching at each inflection would cost an order.
+    harmless = symbolic.call("min", _size(near), _size(across)) / 4
+    backward = _smoother(middle, _size(across - near), behind, _size(near - far) + harmless)
+    forward = _smoother(middle, _size(across - near), ahead, _size(beyond - across) + harmless)
+    return _smoother(backward, _size(near), forward, _size(across))
 
 
 def weighted(far: Expr, near: Expr, across: Expr, beyond: Expr) -> Expr:
