@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -121,6 +122,14 @@ def test_max_order_is_obeyed(name):
     fieldfit.simulate(oscillator(), [3], integrator=limited)
     with pytest.raises(fieldfit.ComputationError, match="max_steps"):
         fieldfit.simulate(oscillator(), [3], integrator=limited | {"max_order": 1})
+
+
+def test_standard_output_survives_several_threads(capfd):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda end: fieldfit.simulate(oscillator(), [end], integrator="ida"), [5, 20, 10, 30]))
+    os.write(1, b"from C, ")
+    print("and from Python")
+    assert capfd.readouterr().out == "from C, and from Python\n"
 
 
 def interrupt():

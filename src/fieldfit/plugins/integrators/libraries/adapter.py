@@ -16,6 +16,8 @@ import numpy as np
 from fieldfit.core import Array, Failure, InputError, System, Task, Trajectory
 from fieldfit.plugins.integrators.libraries.callbacks import Callbacks, Stopped
 
+_ONE_AT_A_TIME = threading.RLock()  # threads that redirect standard output at once would lose it for good
+
 
 class LibraryIntegrator:
     """A subclass says which view of the system its library takes, and drives the library in `states`."""
@@ -38,7 +40,7 @@ class LibraryIntegrator:
         with np.errstate(all="ignore"):
             callbacks = self.view(system, task, self.rtol, self.atol, self.max_steps)
             try:
-                with _silence(), _interrupts_to(callbacks.abort):
+                with _ONE_AT_A_TIME, _silence(), _interrupts_to(callbacks.abort):
                     states = self.states(callbacks, task)
             except Stopped as stop:
                 return callbacks.failure(stop)
