@@ -54,3 +54,10 @@ def test_a_built_in_problem_can_be_extended_and_pickled():
     problem = pickle.loads(pickle.dumps(fieldfit.Problem(extends="g_water", constants={"theta_m": 0.1})))
     assert list(problem.parameters) == ["Vm", "Dm", "alpha", "theta_im"]
     assert fieldfit.fit(problem).values["alpha"] == pytest.approx(1.344, rel=5e-3)
+
+
+def test_a_common_ancestor_does_not_undo_an_earlier_file(child, tmp_path):
+    for name, change in {"one": "constants.a = 4", "two": "parameters.k.start = 3"}.items():
+        (tmp_path / f"{name}.toml").write_text(f'extends = "base/base.toml"\n{change}')
+    problem = fieldfit.Problem(extends=[str(tmp_path / "one.toml"), str(tmp_path / "two.toml")])
+    assert fieldfit.simulate(problem).observables["y"] == pytest.approx([5, 7, 9])

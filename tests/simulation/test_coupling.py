@@ -148,3 +148,16 @@ def test_the_soil_column_keeps_its_water_balance():
     found = fieldfit.simulate(model, np.arange(12.0)).observables
     assert 1 < found["net"][6] < 1.2  # most of the rain stays
     assert found["stored"] - found["net"] == pytest.approx(found["stored"][0], rel=1e-6)
+
+
+def test_the_outflow_can_feed_the_inflow():
+    model = problem("""
+        domain.x = [0, 1]
+        observables.y = "at(u, 0.3)"
+        [fields.u]
+        equation = "dt(u) = dx(0.05*dx(u) - u)"
+        initial = "sin(2*pi*x)"
+        boundary = { x_min = "dx(u) = at(dx(u), 1)", x_max = "u = at(u, 0)" }
+    """)
+    exact = np.exp(-0.05 * 4 * np.pi**2 * 0.7) * np.sin(2 * np.pi * (0.3 - 0.7))
+    assert values(model, [0.7], points=201, rtol=1e-7) == pytest.approx(exact, abs=3e-4)

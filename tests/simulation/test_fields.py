@@ -201,3 +201,8 @@ def test_central_advection_does_not_hold_bdf_at_its_stability_limit():
     result = fieldfit.fit("disret", callback=lambda start: True)
     assert result.history[0].residual == pytest.approx(3, rel=0.1)
     assert result.counts["rhs"] < 10_000
+
+
+def test_a_condition_may_hold_a_second_derivative():
+    model = problem(MANUFACTURED.format("u = exact", "dx(dx(u) - u) = 2 - exact - slope"))
+    assert values(model, [0.5], points=161)[:, 0] == pytest.approx(manufactured(0.5), abs=3e-3)

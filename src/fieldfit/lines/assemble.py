@@ -36,9 +36,7 @@ class _Assembly:
             self._add(name, self.unknowns.states[name], None, {})
         jumps = [self._jump(event) for event in self.model.events]
         outputs = {name: self._output(observable) for name, observable in self.model.observables.items()}
-        for e, unknown in self.unknowns.auxiliary.items():
-            key = self.auxiliary_keys[e]
-            self.blocks.append(Block(unknown, unknown - e, self._at_start(e), key, key, guessed=True))
+        self._add_auxiliaries()
         return Discretization(
             blocks=self.blocks,
             border=self.unknowns.size - self.unknowns.band,
@@ -166,6 +164,16 @@ class _Assembly:
         self.blocks.append(Block(unknowns, unknowns - e, ZERO, key, key, guessed=True, passive=True))
         return unknowns
 
-    def _at_start(self, e: Expr) -> Expr:
+    def _add_auxiliaries(self) -> None:
+        definitions: dict[Expr, Expr] = {}
+        while waiting := [e for e in self.unknowns.auxiliary if e not in definitions]:
+            for e in waiting:
+                with self._reading(self.auxiliary_keys[e]):
+                    definitions[e] = self.scheme.value(e, None)
         initial = {block.unknowns: block.initial for block in self.blocks}
-        return rewrite(e, lambda part: ZERO if part.op == "rate" else initial.get(part))
+        for e, definition in reversed(definitions.items()):  # an inner one was found after its outer one
+            unknown, key = self.unknowns.auxiliary[e], self.auxiliary_keys[e]
+            initial[unknown] = rewrite(
+                definition, lambda x: initial.get(x, ZERO) if x.op in ("unknown", "rate") else None
+            )
+            self.blocks.append(Block(unknown, unknown - definition, initial[unknown], key, key, guessed=True))

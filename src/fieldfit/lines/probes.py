@@ -99,7 +99,8 @@ def _locate(scheme: Scheme, positions: Array) -> tuple[Indices, Array]:
     owners, references = np.full(len(positions), -1), np.zeros_like(positions)
     for patch in reversed(scheme.patches):
         low, length = _box(scheme, patch)
-        local = (positions - low) / length
+        with np.errstate(over="ignore"):
+            local = (positions - low) / length
         inside = (np.abs(local - 0.5) <= 0.5 + _SLACK).all(axis=1)
         owners[inside], references[inside] = patch.index, local[inside].clip(0, 1)
     if (owners < 0).any():

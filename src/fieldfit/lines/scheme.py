@@ -68,8 +68,7 @@ class Scheme(ABC):
             if place is None:
                 return probe(self, e.args[0], e.args[1:]) if e.op == "at" else self._integral(e.args[0])
             # Through an unknown of its own, a far point does not widen the band.
-            direct = self.value(e, None)
-            return self.unknowns.standing_for(direct) if direct.has("unknown", "rate") else direct
+            return self.unknowns.standing_for(e) if e.has("field", "state") else self.value(e, None)
         return None if place is None or e.op not in SPATIAL else self._local(e, place)
 
     def _local(self, e: Expr, place: Place) -> Expr:
@@ -132,7 +131,8 @@ class Scheme(ABC):
         }
         equations = [self.equation(field, patch) for field in model.fields]
         diffusing = [f for f in model.fields if any(self.order(e, axis, f) == 2 for e in equations)]
-        solved = solved_slopes(model, {f: conditions[f] for f in diffusing if f in conditions}, name)
+        solvable = {f: e for f, e in conditions.items() if f in diffusing and self.order(e, axis) == 1}
+        solved = solved_slopes(model, solvable, name)
         gradients = {f: without_slopes(solved[slope(f)], name) for f in diffusing if slope(f) in solved}
         rows = {field: e for field, e in conditions.items() if field not in gradients}
         if site is Site.LOW and model.on_axis(name):

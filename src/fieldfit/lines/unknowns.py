@@ -26,7 +26,7 @@ class Unknowns:
         self.band = self.size
         self.states = {name: self.added(1) for name in model.states}
         self.auxiliary: dict[Expr, Expr] = {}
-        """By expression, the unknown that is set equal to it."""
+        """By expression, the unknown that is set equal to it. The expression may need that very unknown."""
 
     def added(self, count: int) -> Expr:
         """New unknowns in the border."""

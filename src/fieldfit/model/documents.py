@@ -1,7 +1,7 @@
 """Problem files as nested tables: finding them, reading them, and laying one over another."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -40,41 +40,52 @@ def locate(name: str | PathLike[str], folder: Path = Path()) -> Path:
     raise InputError(f"there is no file or built-in problem {shown(str(name))}. {hint}")
 
 
-def read_document(file: Path, chain: tuple[Path, ...] = ()) -> Document:
-    try:
-        content = tomllib.loads(read_text(file))
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"this is not valid TOML: {error}. Text and equations need quotes.", "", file
-        ) from None
-    return resolved(content, file, (*chain, file.resolve()))
+def read_document(file: Path) -> Document:
+    return resolved(_parsed(file), file)
 
 
-def resolved(content: Mapping[str, Any], file: Path | None, chain: tuple[Path, ...] = ()) -> Document:
+def resolved(content: Mapping[str, Any], file: Path | None) -> Document:
     """The document with all that it extends merged in."""
-    root, document = Section(content, "", file), dict(content)
-    if root.integer("format", FORMAT) != FORMAT:
-        raise root.error(
-            "format", f"this version reads format {FORMAT} only. Upgrade fieldfit, or correct it."
-        )
-    if (name := root.text("extends", None)) is None:
-        return document
+    document, *later = _lineage(content, file, (file.resolve(),) if file else (), set())
+    for own in later:
+        if "experiments" in own and isinstance(document.get("data"), Mapping):
+            document["data"] = {k: v for k, v in document["data"].items() if k not in ("file", "values")}
+        document = overlaid(document, own)
+    return document
+
+
+def _parsed(file: Path) -> Document:
+    text = read_text(file)
     try:
-        parent_file = locate(name, file.parent if file else Path())
-    except InputError as error:
-        raise root.error("extends", error.message) from None
-    if parent_file.resolve() in chain or len(chain) > 50:
-        raise root.error("extends", f"{parent_file.name} extends this file in turn. Break the circle.")
-    parent = _anchored(read_document(parent_file, chain), parent_file.resolve().parent)
-    del document["extends"]
-    parent.pop("name", None)
-    if "experiments" in document and isinstance(parent.get("data"), Mapping):
-        parent["data"] = {
-            key: value for key, value in parent["data"].items() if key not in ("file", "values")
-        }
-    return overlaid(parent, document)
+        return tomllib.loads(text)
+    except (RecursionError, ValueError) as error:
+        message = f"this is not valid TOML: {error}. Text and equations need quotes."
+        raise InputError(message, "", file) from None
+
+
+def _lineage(
+    content: Mapping[str, Any], file: Path | None, chain: tuple[Path, ...], seen: set[Path]
+) -> Iterator[Document]:
+    """The own keys of each ancestor, once and after its own ancestors, and then those of this file."""
+    root = Section(content, "", file)
+    if root.integer("format", FORMAT) != FORMAT:
+        message = f"this version reads format {FORMAT} only. Upgrade fieldfit, or correct it."
+        raise root.error("format", message)
+    parents = content.get("extends", [])
+    for parent in parents if isinstance(parents, list | tuple) else [parents]:
+        name = Section({"extends": parent}, "", file).text("extends", "")
+        try:
+            parent_file = locate(name, file.parent if file else Path())
+        except InputError as error:
+            raise root.error("extends", error.message) from None
+        if (path := parent_file.resolve()) in chain or len(chain) > 50:
+            raise root.error("extends", f"{parent_file.name} extends this file in turn. Break the circle.")
+        if path not in seen:
+            seen.add(path)
+            *older, own = _lineage(_parsed(parent_file), parent_file, (*chain, path), seen)
+            yield from older
+            yield _anchored({key: value for key, value in own.items() if key != "name"}, path.parent)
+    yield {key: value for key, value in content.items() if key != "extends"}
 
 
 def overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:

@@ -143,7 +143,7 @@ NONLOCAL = ("at", "integral")
 
 def varies(e: Expr) -> bool:
     """Whether `e` is more than an expression of constants and parameters."""
-    return e.has("time", "span", "state", *SPATIAL, *NONLOCAL)
+    return e.has("time", "span", "dt", "state", *SPATIAL, *NONLOCAL)
 
 
 def local_parts(e: Expr, *ops: str) -> list[Expr]:

@@ -33,6 +33,7 @@ _SECTIONS = (
     "constraints",
     "observables",
     "derived",
+    "design",
     "data",
     "experiments",
     "method",
