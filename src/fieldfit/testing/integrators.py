@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.typing import ArrayLike
 
-from fieldfit.core.values import Array, Failure
+from fieldfit.core.values import Failure
 from fieldfit.fitting.method import method_of
 from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import Choice, Spec, choose
@@ -47,7 +47,7 @@ def run(integrator: Any, simulation: Simulation, sensitivities: bool = False) ->
 
 
 class IntegratorSuite:
-    """Subclass it as `Test...` and set `plugin` to an integrator's name, or a table of its name and options."""
+    """Subclass it as `Test...` and set `plugin` to an integrator's name, or a table with its options."""
 
     plugin: ClassVar[Spec]
 
@@ -74,7 +74,7 @@ class IntegratorSuite:
     def check(
         self, problem: Problem, values: ArrayLike, *derivatives: ArrayLike, times: ArrayLike = TIMES
     ) -> Simulation:
-        """Compare with values of about size 1 by (observable, time), and their derivatives by each parameter."""
+        """Compare with values near 1 in size, by (observable, time), and with their derivatives."""
         if derivatives:
             self.need(Capability.INTERNAL_SENSITIVITIES)
         simulation, integrator = simulation_of(problem, times), self.create()

@@ -25,11 +25,9 @@ def proposal(error: float, order: int) -> float:
 
 
 @compiled.inner
-def hopeless(error: float, row: int, last: int, gains: Array) -> bool:
-    """Whether the rows up to `last`, each of which divides the error by its gain, will miss the tolerance."""
-    for later in range(row + 1, last + 1):
-        error /= gains[later]
-    return error > 1
+def hopeless(error: float, previous: float, rows_left: int) -> bool:
+    """Whether the error will miss the tolerance even if it falls twice as fast as it did in the last row."""
+    return bool(error * (0.5 * error / previous) ** float(rows_left) > 1)
 
 
 @compiled.inner

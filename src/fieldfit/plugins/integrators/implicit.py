@@ -63,3 +63,16 @@ def dense_error(
         return np.inf
     solve(machine, work[0], n)
     return magnitude(work[0], work[1], weights, rtol)
+
+
+@compiled.inner
+def filtered_error(machine: int, rate: Array, w: Array, weights: Array, rtol: float, out: Array) -> float:
+    """The size of the Newton correction for an error in the rate, which is left in `out`."""
+    n = len(weights)
+    for i in range(len(out)):
+        out[i] = 0.0
+    compiled.add_mass_times(machine, 1.0, rate, out, compiled.word(1))
+    if len(out) > n:
+        compiled.add_mass_times(machine, 1.0, rate[n:], out[n:], len(out) // n - 1)
+    solve(machine, out, n)
+    return magnitude(out, w, weights, rtol)

@@ -1,7 +1,9 @@
 """Extrapolation of the linearly implicit Euler method, with control of order and step.
 
 It needs no Newton iteration. `limex_step` takes the steps, and this file chooses them as `extrapolation`
-describes. The defect of the dense output is checked in the steps that hold an output time.
+describes. The defect is checked inside the steps that hold an output time, and at the ends of all, since
+the extrapolation cannot see a kink in a first or last substep.
+
 See Deuflhard and Nowak, Extrapolation integrators for quasilinear implicit ODEs (1987), and Hairer and
 Wanner, Solving Ordinary Differential Equations II (1996), sections IV.9 and VI.5.
 """
@@ -18,7 +20,8 @@ from fieldfit.plugins.integrators.stepping import (
     hardest,
 )
 
-_PROBES = (0.1, 0.35)  # the dense output is worst far from the new point
+# Where the defect is checked, and its weight: at both ends, and where the dense output is worst.
+_PROBES = ((1.0, 1.0), (0.0, 0.05), (0.35, 1.0), (0.1, 1.0))
 
 
 @compiled.jit
@@ -40,10 +43,10 @@ def _steps(
     n, size, end, rows = len(y), len(y) + len(s), times[-1], len(results)
     w, w_new, weights = np.zeros(size), np.zeros(size), np.zeros(n)
     increments, work = np.zeros((results.shape[1], size)), np.zeros((5, size))
-    ratios, costs, gains = np.zeros(rows), np.zeros(rows), np.zeros(rows)
+    ratios, costs = np.zeros(rows), np.zeros(rows)
     factorization = 1 + compiled.bandwidth(machine) * n / (4 * size)  # in substeps
     for row in range(rows):
-        costs[row], gains[row] = limex_step.first_increment(row + 1) + (row + 1) * factorization, 3 * row + 6
+        costs[row] = limex_step.first_increment(row + 1) + (row + 1) * factorization
     one_step.join(y, s, w)
     one_step.weigh(machine, w, w, rtol, atol, weights)
     t, h = 0.0, one_step.first_step(rate, weights, rtol, end)
@@ -69,7 +72,7 @@ def _steps(
                 if error >= max(previous, 1.0):  # the substeps are unstable
                     outcome = STEP_TOO_SMALL
                     break
-                if row >= target - 1 and (error <= 1 or extrapolation.hopeless(error, row, last, gains)):
+                if row >= target - 1 and (error <= 1 or extrapolation.hopeless(error, previous, last - row)):
                     break
         if outcome != DONE:
             h, rejected = 0.3 * h, True
@@ -81,22 +84,20 @@ def _steps(
             continue
 
         target, ratio = extrapolation.choose(row, ratios, costs, not rejected)
-        if times[written] < t_new:
-            between = 0.0
-            for probe in _PROBES:
-                found = implicit.dense_error(
-                    machine, t, h, probe, w, dense[row], increments, weights, rtol, work
-                )
-                between = max(between, found)
-            limit = extrapolation.proposal(0.5 * between, row + 2)
-            if between > 2:
-                h, target, rejected = h * limit, max(target, row), True
-                landing = t + h <= times[written]  # a step onto the output needs no dense output
-                continue
-            ratio = min(ratio, limit * costs[target] / costs[row])
+        defect, table = 0.0, dense[row]
+        for probe in range(len(_PROBES) if times[written] < t_new else 2):
+            at, weight = _PROBES[probe]
+            found = implicit.dense_error(machine, t, h, at, w, table, increments, weights, rtol, work)
+            defect = max(defect, weight * found)
+        limit = extrapolation.proposal(0.5 * defect, row + 2)
+        if defect > 2:
+            h, target, rejected = h * limit, max(target, row), True
+            landing = t + h <= times[written] < t_new  # a step onto the output needs no dense output
+            continue
+        ratio = min(ratio, limit * costs[target] / costs[row])
         if times[written] <= t_new:
             written = one_step.write_outputs(
-                times, written, t, t_new, w, w_new, 1.0, dense[row], increments, states, sensitivities
+                times, written, t, t_new, w, w_new, 1.0, table, increments, states, sensitivities
             )
         for i in range(n):
             rate[i] = increments[limex_step.first_increment(row + 1) - 1, i] * (row + 2) / h

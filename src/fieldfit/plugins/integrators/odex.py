@@ -115,9 +115,9 @@ def _steps(
     n, size, end, rows = len(y), len(y) + len(s), times[-1], len(results)
     w, w_new, weights, tally = np.zeros(size), np.zeros(size), np.zeros(n), np.zeros(2)
     slopes, work = np.zeros((results.shape[1], size)), np.zeros((3, size))
-    ratios, costs, gains, estimate = np.zeros(rows), np.zeros(rows), np.zeros(rows), work[1]
+    ratios, costs, estimate = np.zeros(rows), np.zeros(rows), work[1]
     for row in range(rows):
-        costs[row], gains[row] = 2 * (row + 1) ** 2 + 1, (2 * row + 1) ** 2
+        costs[row] = 2 * (row + 1) ** 2 + 1
     one_step.join(y, s, w)
     one_step.weigh(machine, w, w, rtol, atol, weights)
     t, h = 0.0, one_step.first_step(rate, weights, rtol, end)
@@ -143,7 +143,7 @@ def _steps(
                 if error >= max(previous, 1.0):  # the substeps are unstable
                     outcome = STEP_TOO_SMALL
                     break
-                if row >= target - 1 and (error <= 1 or extrapolation.hopeless(error, row, last, gains)):
+                if row >= target - 1 and (error <= 1 or extrapolation.hopeless(error, previous, last - row)):
                     break
         if outcome == DONE and error <= 1 and not explicit.slope(machine, t_new, w_new, slopes[_NEW], n):
             outcome = NOT_FINITE
@@ -157,14 +157,16 @@ def _steps(
             continue
 
         target, ratio = extrapolation.choose(row, ratios, costs, not rejected)
-        if times[written] < t_new:
-            one_step.combine(0.0, w, h, dense_errors[row], slopes, estimate)
-            between = one_step.magnitude(estimate, w_new, weights, rtol)
-            limit = extrapolation.proposal(0.5 * between, 2 * row + 3)
-            if between > 2:
-                h, target, rejected = h * limit, max(target, row), True
-                continue
-            ratio = min(ratio, limit * costs[target] / costs[row])
+        # Without an output this only looks for a kink in a first or last substep, which extrapolation misses.
+        one_step.combine(
+            0.0, w, h if times[written] < t_new else 0.2 * h, dense_errors[row], slopes, estimate
+        )
+        between = one_step.magnitude(estimate, w_new, weights, rtol)
+        limit = extrapolation.proposal(0.5 * between, 2 * row + 3)
+        if between > 2:
+            h, target, rejected = h * limit, max(target, row), True
+            continue
+        ratio = min(ratio, limit * costs[target] / costs[row])
         if times[written] <= t_new:
             first = written
             written = one_step.write_outputs(

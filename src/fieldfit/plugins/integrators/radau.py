@@ -9,11 +9,14 @@ are taken at the middle stage, which is closer to the other two than the step's 
 solve the derivative of these equations, and join the iteration from its second round.
 
 The cubic is the dense output. The error estimate is its defect, solved with the real matrix. RADAU5 takes
-the defect at t; we take it inside the step, where it also shows the error between the steps of stiff and
-algebraic unknowns. See Hairer and Wanner, Solving Ordinary Differential Equations II (1996), section IV.8.
+the defect at t, which shows a kink before the first node. We take it inside the step too, where it shows the
+error between the steps of stiff and algebraic unknowns.
+
+See Hairer and Wanner, Solving Ordinary Differential Equations II (1996), section IV.8.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fieldfit.core import Array, Failure, System, Task, Trajectory, compiled
 from fieldfit.plugins.integrators import Tolerances, implicit, one_step
@@ -42,12 +45,15 @@ _TO_REAL, _TO_COMPLEX = np.linalg.inv(_vectors)[_real].real.copy(), np.linalg.in
 _FROM_REAL, _FROM_COMPLEX = _vectors[:, _real].real.copy(), 2 * _vectors[:, _complex]
 
 _PROBE = 0.4  # between the first two nodes the defect is largest
+_AT_START = 0.3  # makes the defect at t a little smaller than that, for a smooth solution
 _NEWTON_TOLERANCE = 0.03
 _ITERATIONS = 8
 
 
 @compiled.inner
-def _correct(machine: int, residuals: Array, live: int, n: int, real: Array, mixed: Array) -> None:
+def _correct(
+    machine: int, residuals: Array, live: int, n: int, real: Array, mixed: NDArray[np.complex128]
+) -> None:
     """Turn the first `live` residuals of each stage into Newton's corrections."""
     for i in range(live):
         a, b, c = residuals[0, i], residuals[1, i], residuals[2, i]
@@ -74,7 +80,7 @@ def _collocate(
     weights: Array,
     rtol: float,
     work: Array,
-    mixed: Array,
+    mixed: NDArray[np.complex128],
 ) -> tuple[int, float]:
     """Newton's method from the predictor in `z`. Returns the outcome and the rate of convergence."""
     n, point, rate = len(weights), work[3], work[4]
@@ -136,7 +142,7 @@ def _steps(
     n, size, end = len(y), len(y) + len(s), times[-1]
     w, w_new, weights, values, slopes = np.zeros(size), np.zeros(size), np.zeros(n), np.zeros(3), np.zeros(3)
     z, z_old, work = np.zeros((3, size)), np.zeros((3, size)), np.zeros((5, size))
-    mixed = np.empty(size, np.complex128)
+    slope, mixed = np.zeros(size), np.empty(size, np.complex128)
     one_step.join(y, s, w)
     one_step.weigh(machine, w, w, rtol, atol, weights)
     t, h = 0.0, one_step.first_step(rate, weights, rtol, end)
@@ -170,6 +176,10 @@ def _steps(
             w_new[i] = w[i] + z[2, i]
         one_step.weigh(machine, w, w_new, rtol, atol, weights)
         error = max(implicit.dense_error(machine, t, h, _PROBE, w, dense, z, weights, rtol, work), 1e-10)
+        if steps > 0 and error <= 1:
+            one_step.dense_factors(dense, 0.0, values, slopes)
+            one_step.combine(-_AT_START, slope, _AT_START / h, slopes, z, work[1])
+            error = max(error, implicit.filtered_error(machine, work[1], w_new, weights, rtol, work[0]))
         ratio = 0.85 * error**-0.25
         if error > 1:
             h, rejected = h * (0.1 if steps == 0 else max(ratio, 0.2)), True
@@ -179,6 +189,8 @@ def _steps(
             written = one_step.write_outputs(
                 times, written, t, t_new, w, w_new, 1.0, dense, z, states, sensitivities
             )
+        one_step.dense_factors(dense, 1.0, values, slopes)
+        one_step.combine(0.0, w, 1 / h, slopes, z, slope)
         t, steps, w, w_new, z, z_old = t_new, steps + 1, w_new, w, z_old, z
         if t == end:
             return DONE, t, steps, 0

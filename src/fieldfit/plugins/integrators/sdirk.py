@@ -41,12 +41,13 @@ EMBEDDED = np.array([59 / 48, -17 / 96, 225 / 32, -85 / 12, 0])
 _NODES = np.array([1 / 4, 3 / 4, 11 / 20, 1 / 2, 1])
 _SHIFT = 4.0
 _PROBE = 0.21  # where the dense output of an algebraic unknown is worst
+_AT_START = 0.05  # the weight of the jump in slope between steps, which shows a kink before the first node
 _NEWTON_TOLERANCE = 3e-4  # later stages multiply an error by up to 31
 _ROUGH = 0.05  # enough for the sensitivities to join in, or if rounding stops the iteration
 
 
 def _tables() -> tuple[Array, ...]:
-    """The factors of the rows Z_1 to Z_5 and h y' for the rates, predictors, error and dense output."""
+    """The factors of the rows Z_1 to Z_5 and h y' for the rates, predictors, errors and dense output."""
     a, c = MATRIX, _NODES
     d = np.tril(np.linalg.inv(a))
     # What each row holds of the first terms of the solution's series; c² is that of a stiff unknown.
@@ -56,7 +57,9 @@ def _tables() -> tuple[Array, ...]:
     for stage in range(5):
         known = [*range(stage), 5]
         predictors[stage, known] = np.linalg.lstsq(weighted[:, known], weighted[:, stage])[0]
-    return d, predictors, (a[4] - EMBEDDED) @ d, one_step.centred(np.linalg.solve(terms[:, :5], exact.T).T)
+    dense = np.linalg.solve(terms[:, :5], exact.T).T
+    estimators = np.array([[*(a[4] - EMBEDDED) @ d, 0], _AT_START * np.append(dense[1], -1)])
+    return d, predictors, estimators, one_step.centred(dense)
 
 
 @compiled.inner
@@ -127,7 +130,7 @@ def _steps(
     sensitivities: Array,
     differences: Array,
     predictors: Array,
-    estimator: Array,
+    estimators: Array,
     dense: Array,
 ) -> tuple[int, float, int, int]:
     n, size, end = len(y), len(y) + len(s), times[-1]
@@ -169,15 +172,10 @@ def _steps(
         one_step.weigh(machine, w, point, rtol, atol, weights)
         between = implicit.dense_error(machine, t, h, _PROBE, w, dense, z, weights, rtol, work)
         error = 0.0
-        if between <= 1:
-            one_step.combine(0.0, w, 1.0, estimator, z, work[1])
-            for i in range(size):
-                change[i] = 0.0
-            compiled.add_mass_times(machine, _SHIFT / h, work[1], change, compiled.word(1))
-            if size > n:
-                compiled.add_mass_times(machine, _SHIFT / h, work[1][n:], change[n:], size // n - 1)
-            implicit.solve(machine, change, n)
-            error = one_step.magnitude(change, point, weights, rtol)
+        for which in range(min(steps + 1, 2)):  # the first step lacks the slope of the sensitivities
+            if max(error, between) <= 1:
+                one_step.combine(0.0, w, _SHIFT / h, estimators[which], z, work[1])
+                error = max(error, implicit.filtered_error(machine, work[1], point, weights, rtol, change))
         ratio = 0.85 * min((error + 1e-10) ** -0.25, (between + 1e-10) ** (-1 / 3))
         if max(error, between) > 1:
             h, rejected = h * (0.1 if steps == 0 else max(ratio, 0.2)), True
