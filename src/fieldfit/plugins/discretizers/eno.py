@@ -185,6 +185,9 @@ class _EnoScheme(UpwindScheme):
         return super().quadrature(e, patch, axis) * symbolic.constant(1.0 if widths is None else widths)
 
     def samples(self, e: Expr, patch: Patch) -> tuple[Expr, list[Array]]:
+        return self.once(self._hermite_samples, e, patch)
+
+    def _hermite_samples(self, e: Expr, patch: Patch) -> tuple[Expr, list[Array]]:
         """Samples close beside each node, on a limited slope, make `at` a monotone Hermite cubic."""
         values, points = super().samples(e, patch)
         for axis, x in enumerate(points):
