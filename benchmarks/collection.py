@@ -11,7 +11,7 @@ import fieldfit
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from collection.figures import BEST_KNOWN, NAMES, PAPER_GRID_START, PAPER_NAMES, grid_error, is_solved
+from collection_figures import BEST_KNOWN, NAMES, PAPER_GRID_START, PAPER_NAMES, grid_error, is_solved
 
 
 def check(name, folder):

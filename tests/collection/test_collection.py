@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from collection.figures import (
+from collection_figures import (
     BEST_KNOWN,
     NAMES,
     PAPER_GRID_START,
