@@ -181,7 +181,7 @@ def test_simulates_the_collection(library, name):
     """On the paper's grid where a dense matrix would be slow, and for shear, whose fine grid is."""
     problem = f"paper/{name}" if library == "assimulo-ida" or name == "shear" else name
     # At orders 4 and 5 CVODE gets stuck at its limit of stability in this advection.
-    limit = {"max_order": 3} if name in ("disret", "nitrogen") and "cvode" in library else {}
+    limit = {"max_order": 3} if name == "disret" and "cvode" in library else {}
     result = fieldfit.simulate(problem, integrator={"name": library, **limit}).observables
     for observable, expected in fieldfit.simulate(problem, integrator="bdf").observables.items():
         assert result[observable] == pytest.approx(expected, abs=5e-3 * np.abs(expected).max() + 1e-6)
