@@ -1,0 +1,1 @@
+"""Planning an experiment: the controls and samples that will say most about the parameters."""

@@ -1,0 +1,52 @@
+"""Whether a design can be trusted: its derivatives against differences, and its parameters shifted."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fieldfit.core.values import Array
+from fieldfit.design.merit import Merit, Rejected, Slopes, Trial
+from fieldfit.design.task import Task
+
+Plan = tuple[Array, Array]
+"""The controls and the weights."""
+
+
+def derivative_error(merit: Merit, trial: Trial, slopes: Slopes) -> float | None:
+    """The relative gap between the rows' derivative and a second-order difference, along one direction."""
+    inward = np.where(trial.controls < 0.5, 1.0, -1.0)
+    direction = inward * np.random.default_rng(0).uniform(0.2, 1, len(inward))
+    exact, errors = slopes.rows @ direction, []
+    # The best step depends on the model's noise and curvature. A wrong derivative agrees at none.
+    for step in min(0.1, merit.forecast.accuracy ** (1 / 3)) * np.array([1, 0.1, 0.01]):
+        try:
+            near, far = (merit.trial(trial.controls + k * step * direction).rows for k in (1, 2))
+        except Rejected:
+            continue
+        difference = (4 * near - far - 3 * trial.rows) / (2 * step)
+        size = max(np.linalg.norm(exact), np.linalg.norm(difference), 1e-3 * np.linalg.norm(trial.rows))
+        errors.append(float(np.linalg.norm(exact - difference) / size) if size else 0.0)
+    return min(errors, default=None)
+
+
+def robustness(task: Task, plans: Mapping[str, Plan]) -> dict[str, list[dict[str, Any]]]:
+    """Each plan's criterion with one parameter at a time off its value (Dienes 2000, section 5.6.4)."""
+    found = {}
+    for name in task.model.free if task.shifts else ():
+        p = task.model.parameters[name]
+        size = p.start or min(1.0, p.upper - p.lower)
+        values = {min(max(p.start + (factor - 1) * size, p.lower), p.upper) for factor in task.shifts}
+        found[name] = [
+            {"value": value}
+            | {label: _value(task.merit, plan, {name: value}) for label, plan in plans.items()}
+            for value in sorted(values - {p.start})
+        ]
+    return found
+
+
+def _value(merit: Merit, plan: Plan, shifted: Mapping[str, float]) -> float | None:
+    try:
+        return merit.value(merit.trial(plan[0], shifted), plan[1])
+    except Rejected:
+        return None

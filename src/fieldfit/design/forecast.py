@@ -1,0 +1,145 @@
+"""What a model predicts for the planned experiment, and how that changes with the controls."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fieldfit.core.discretizer import Discretization
+from fieldfit.core.integrator import Integrator
+from fieldfit.core.sensitivity import SensitivityProvider
+from fieldfit.core.values import Array, Failure
+from fieldfit.design.controls import Controls
+from fieldfit.design.samples import Schedule
+from fieldfit.design.tangent import derivative_of, with_tangent
+from fieldfit.fitting.method import Method
+from fieldfit.model.model import Model, Observable
+from fieldfit.model.switching import with_switches_found
+from fieldfit.simulation.readout import Request
+from fieldfit.simulation.simulation import Prediction, Simulation
+from fieldfit.symbolic.expression import names
+
+_SEED = 1e-2
+"""The length of a tangent's direction, as a share of its parameter. The tolerances apply to that change."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """For each feasible sample, and each constraint. Derivatives by the controls add a last axis."""
+
+    values: Array
+    sensitivities: Array
+    """By (sample, parameter), for a change of each parameter by its size."""
+    constraints: Array
+
+
+@dataclass(frozen=True)
+class _Discretized:
+    """A discretizer whose work is done."""
+
+    system: Discretization
+
+    def discretize(self, model: Model) -> Discretization:
+        return self.system
+
+
+class Forecast:
+    """`model` has the controls among its parameters. `sizes` names those to take sensitivities for."""
+
+    def __init__(
+        self,
+        model: Model,
+        method: Method,
+        controls: Controls,
+        schedules: Sequence[Schedule],
+        sizes: Mapping[str, float],
+    ) -> None:
+        self._controls, self._sizes = controls, sizes
+        self._integrator: Integrator = method.integrator.create()
+        self._provider: SensitivityProvider = method.sensitivity.create()
+        self._samples = sum(schedule.indices.size for schedule in schedules)
+        self._requests = {s.name: s.request for s in schedules}
+        self._requests |= {c.key: Request(np.array(c.times or [model.t_start])) for c in model.constraints}
+        observables = {
+            s.name: replace(model.observables[s.name], positions=s.observable.positions) for s in schedules
+        }
+        observables |= {c.key: Observable(c.value, c.key) for c in model.constraints}
+        self._model = replace(model, observables=observables)
+        smooth, switches = with_switches_found(self._model)
+        for time in [*switches, *(event.time for event in model.events)] if controls else ():
+            for name in sizes.keys() & names(time, "input"):
+                raise model.error(
+                    f"parameters.{name}",
+                    "it moves a switch or an event, and such a parameter has no exact second derivatives "
+                    "here. Give it fixed = true, or plan the samples without controls.",
+                )
+        # With parameters and controls both free, the discretizer builds neither into its matrices.
+        self._system = method.discretizer.create().discretize(smooth)
+        self._by_parameters = self._simulation(self._model, self._system, self._requests, list(sizes))
+        self._last: tuple[Array, Prediction] | None = None
+        exact = not self._by_parameters.unknowns and method.sensitivity.entry.plugin.requires
+        self.accuracy = 1e-12 if exact else self._provider.accuracy(self._integrator)
+        slices = self._by_parameters.slices
+        self.constraints = [
+            c for c in model.constraints for _ in range(slices[c.key].start, slices[c.key].stop)
+        ]
+        """The constraint behind each entry of an outcome's."""
+
+    def at(self, shares: Array, parameters: Mapping[str, float] | None = None) -> Outcome | Failure:
+        inputs = self._inputs(shares) | dict(parameters or {})
+        prediction = self._run(self._by_parameters, inputs, list(self._sizes.values()))
+        if isinstance(prediction, Failure):
+            return prediction
+        self._last = np.array([inputs[name] for name in self._sizes]), prediction
+        values, n = prediction.values, self._samples
+        return Outcome(values[:n], prediction.derivatives[:n], values[n:])
+
+    def slopes(self, shares: Array) -> Outcome | Failure:
+        """The derivatives of the outcome by the shares of the controls."""
+        inputs, n = self._inputs(shares), self._samples
+        seeds = [{derivative_of(name): _SEED * size} for name, size in self._sizes.items()]
+        mixed = np.empty((n, len(seeds), len(shares)))
+        for j, seed in enumerate(seeds or [{}]):
+            prediction = self._run(self._by_controls, inputs | seed, self._controls.widths.tolist())
+            if isinstance(prediction, Failure):
+                return prediction
+            rows = prediction.derivatives  # of the samples, the constraints, and the samples' tangents
+            if seeds:
+                mixed[:, j] = rows[-n:] / _SEED
+        return Outcome(rows[:n], mixed, rows[n : n + len(self.constraints)])
+
+    def warnings(self) -> list[str]:
+        """What the discretizer says of its grid at the last outcome."""
+        return [*self._model.warnings, *(self._by_parameters.review(*self._last) if self._last else ())]
+
+    @cached_property
+    def _by_controls(self) -> Simulation:
+        model, system, requests = self._model, self._system, dict(self._requests)
+        if self._sizes:
+            sampled = list(requests)[: len(requests) - len(model.constraints)]
+            requests |= {derivative_of(name): requests[name] for name in sampled}
+            twins = {derivative_of(name): model.observables[name] for name in sampled}
+            model = replace(model, observables={**model.observables, **twins})
+            system = with_tangent(system, list(self._sizes))
+        return self._simulation(model, system, requests, self._controls.inputs)
+
+    def _inputs(self, shares: Array) -> dict[str, float]:
+        settings = dict(zip(self._controls.inputs, self._controls.values(shares).tolist(), strict=True))
+        return self._model.inputs | settings | dict.fromkeys(map(derivative_of, self._sizes), 0.0)
+
+    def _simulation(
+        self, model: Model, system: Discretization, requests: Mapping[str, Request], free: Sequence[str]
+    ) -> Simulation:
+        parameters = {name: model.parameters[name] for name in free}
+        model = replace(model, constants=self._inputs(self._controls.start), parameters=parameters)
+        return Simulation(model, _Discretized(system), requests)
+
+    def _run(
+        self, simulation: Simulation, inputs: dict[str, float], sizes: list[float]
+    ) -> Prediction | Failure:
+        simulation.model = replace(simulation.model, constants=inputs)  # kernels read them anew in each run
+        values = np.array([inputs[name] for name in simulation.model.free])
+        if not sizes:
+            return simulation.run(self._integrator, values)
+        return self._provider.predict(simulation, self._integrator, values, np.diag(sizes))

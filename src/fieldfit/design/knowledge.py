@@ -1,0 +1,65 @@
+"""What is known before the planned experiment: earlier data, priors, and equations between parameters."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg import null_space
+
+from fieldfit.core.values import Array, Failure
+from fieldfit.fitting.method import Method
+from fieldfit.fitting.objective import Objective
+from fieldfit.model.model import Model
+from fieldfit.model.problem import Problem
+from fieldfit.symbolic.calculus import partial
+from fieldfit.symbolic.expression import node
+
+
+def has_data(problem: Problem) -> bool:
+    return any(e.measurements and e.measurements.series for e in problem._experiments)
+
+
+class Knowledge:
+    """Its matrices are for the planned experiment's free parameters, then the earlier experiments' own.
+
+    Each parameter is measured in units of its size.
+    """
+
+    def __init__(self, problem: Problem, model: Model, method: Method, earlier: bool) -> None:
+        self.earlier = Objective(problem, method) if earlier else None
+        self.parameters = {name: model.parameters[name] for name in model.free}
+        self.parameters |= (
+            {name: problem.parameters[name] for name in self.earlier.free} if self.earlier else {}
+        )
+        self.sizes = {
+            name: abs(p.start) or min(1.0, p.upper - p.lower) for name, p in self.parameters.items()
+        }
+        self.basis = self._allowed_changes(model)
+        """Its columns span the changes of the parameters that keep the equality constraints."""
+
+    def information(self, shifted: Mapping[str, float]) -> Array | Failure:
+        """At the start values, but for those that are `shifted`."""
+        names, sizes = list(self.parameters), np.array(list(self.sizes.values()))
+        information = np.diag([p.prior.sigma**-2 if p.prior else 0.0 for p in self.parameters.values()])
+        if self.earlier:
+            free = self.earlier.free
+            found = self.earlier(np.array([shifted.get(n, self.parameters[n].start) for n in free]), True)
+            if isinstance(found, Failure):
+                return found
+            assert found.jacobian is not None
+            columns = [names.index(name) for name in free]
+            information[np.ix_(columns, columns)] += found.jacobian.T @ found.jacobian
+        scaled: Array = self.basis.T @ (information * np.outer(sizes, sizes)) @ self.basis
+        return scaled
+
+    def _allowed_changes(self, model: Model) -> Array:
+        rows = []
+        for constraint in (c for c in model.constraints if c.equality):
+            if constraint.times:
+                message = "a design cannot count on an equation for the solution. Remove it while you plan."
+                raise model.error(constraint.key, message)
+            slopes = {
+                n: model.at_start(partial(constraint.value, node("input", value=n))) for n in model.free
+            }
+            rows.append([slopes.get(name, 0.0) * size for name, size in self.sizes.items()])
+        basis: Array = null_space(rows) if rows else np.eye(len(self.sizes))
+        return basis * (np.abs(basis) > 1e-14)

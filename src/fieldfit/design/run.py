@@ -1,0 +1,179 @@
+"""Designing an experiment, from the problem to the saved plan."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from fieldfit.core.result import strict_json
+from fieldfit.core.values import Array
+from fieldfit.design.checks import derivative_error, robustness
+from fieldfit.design.descent import Descent, Point
+from fieldfit.design.folder import require_vacant, save
+from fieldfit.design.merit import Rejected, Trial
+from fieldfit.design.result import Design
+from fieldfit.design.search import search
+from fieldfit.design.task import Task
+from fieldfit.errors import ComputationError
+from fieldfit.fitting.fit import prepared
+from fieldfit.fitting.method import MethodChoices
+from fieldfit.model.problem import Problem
+
+
+def design_experiment(
+    problem: Problem | str | PathLike[str],
+    *,
+    data: Any = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    **method: Unpack[MethodChoices],
+) -> Design:
+    """The best controls and samples within the problem's `[design]`, if its start values are the truth.
+
+    `data` replaces the problem's earlier measurements. `out` is a folder for the plan, its empty data sheet
+    and the report. Raises InputError for bad input, and ComputationError if the start cannot be simulated.
+    """
+    return run(prepared(problem, data, method), None if out is None else Path(out), overwrite)
+
+
+def run(
+    problem: Problem, out: Path | None, overwrite: bool, show: Callable[[str], None] = lambda _: None
+) -> Design:
+    task = Task(problem)
+    if out is not None:
+        require_vacant(out, task, overwrite)
+    merit, name = task.merit, task.merit.criterion.name
+
+    def report(point: Point) -> None:
+        value = merit.value(point.trial, point.weights)
+        show(f"iteration {descent.iterations}, {name} = {value or np.inf:.5g}")
+
+    try:
+        start = merit.trial(task.controls.start)
+        first, *others = _starts(task, start)
+        slopes = merit.slopes(first) if task.controls else None
+    except Rejected as error:
+        raise ComputationError(
+            f"{problem.file or problem.name}: at the start of the design, {error}"
+        ) from None
+    descent = Descent(merit, first, slopes, task.max_iterations, report)
+    before = descent.point(start, task.sampling.spread(task.sampling.even()))
+    best, relaxed = min(
+        (search(descent, trial) for trial in (first, *others)), key=lambda found: found[0].rank
+    )
+    best = before if before.rank < best.rank else best
+    show("checking the design")
+    merit.trial(best.trial.controls)  # the grid is judged at the last simulation
+    warnings = task.warnings()
+    gap = derivative_error(merit, first, slopes) if slopes else None
+    points = {"start": before, "optimum": best}
+    shifted = robustness(task, {label: (p.trial.controls, p.weights) for label, p in points.items()})
+    values = {
+        label: merit.value(p.trial, p.weights) if p else None
+        for label, p in (points | {"relaxed": relaxed}).items()
+    }
+    parameters, correlation = _errors(task, points)
+    status, message = _verdict(descent, best, parameters, values["optimum"])
+    design = Design(
+        status=status,
+        message=message,
+        criterion={"name": name, **values},
+        controls=task.controls.settings(best.trial.controls),
+        samples=_samples(task, best),
+        parameters=parameters,
+        correlation=correlation,
+        robustness=shifted,
+        derivative_error=gap,
+        counts={"iterations": descent.iterations, **merit.counts},
+        method={kind: choice for kind, choice in task.method.to_dict().items() if kind != "solver"},
+        warnings=[*warnings, *_doubts(name, gap, shifted if before.violation == 0 else {})],
+    )
+    if out is not None:
+        save(out, task, design, _samples(task, before))
+    return design
+
+
+def _starts(task: Task, start: Trial) -> Iterator[Trial]:
+    """The problem's controls, then seeded random ones. At a singular design the gradient shows no way out."""
+    merit, random, count = task.merit, np.random.default_rng(0), 0
+    if not task.controls or merit.value(start, task.sampling.even()):
+        count += 1
+        yield start
+    for _ in range(10 * task.starts if task.controls else 0):
+        with suppress(Rejected):
+            if count < task.starts:
+                yield merit.trial(random.uniform(size=len(task.controls)))
+                count += 1
+    if not count:
+        yield start
+
+
+def _errors(task: Task, points: dict[str, Point]) -> tuple[dict[str, Any], list[list[float | None]]]:
+    if not task.units:
+        return {}, []
+    merit, parameters = task.merit, {**task.problem.parameters, **task.model.parameters}
+    covariances = {
+        k: merit.criterion.covariance(merit.information(p.trial, p.weights)) for k, p in points.items()
+    }
+    deviations: dict[str, Array] = {label: np.sqrt(c.diagonal()) for label, c in covariances.items()}
+    found = {
+        name: {"value": parameters[name].start, "std_error": {k: unit * d[i] for k, d in deviations.items()}}
+        for i, (name, unit) in enumerate(task.units.items())
+    }
+    with np.errstate(invalid="ignore"):
+        correlation = covariances["optimum"] / np.outer(deviations["optimum"], deviations["optimum"])
+    return strict_json(found), strict_json(correlation)
+
+
+def _samples(task: Task, point: Point) -> list[dict[str, Any]]:
+    sampling, found = task.sampling, []
+    rows = {sampling.last[row]: row for row in np.flatnonzero(sampling.shares(point.weights))}
+    for schedule in sampling.schedules:
+        positions = schedule.observable.positions
+        for (moment, place), index in np.ndenumerate(schedule.indices):
+            if index in rows:
+                position = () if positions is None else positions[place].tolist()
+                found.append(
+                    {
+                        "observable": schedule.name,
+                        "t": float(schedule.times[moment]),
+                        "position": dict(zip(task.model.coordinates, position, strict=False)),
+                        "expected": float(point.trial.values[rows[index]]),
+                        "sigma": float(point.trial.sigma[rows[index]]),
+                    }
+                )
+    return sorted(found, key=lambda sample: sample["t"])
+
+
+def _verdict(
+    descent: Descent, best: Point, parameters: dict[str, Any], value: float | None
+) -> tuple[str, str]:
+    if best.violation:
+        key = descent.merit.forecast.constraints[descent.violations(best.trial).argmax()].key
+        return "infeasible", f"No design was found that meets {key}. Loosen it, or start from one that does."
+    if not value:
+        lost = ", ".join(name for name, p in parameters.items() if p["std_error"]["optimum"] is None)
+        aim = f"determines {lost}" if parameters else "tells the two models apart"
+        return "singular", f"No design was found that {aim}. Allow more samples, observables or controls."
+    if best.trouble:
+        return "stopped", f"The search stopped before it converged. {best.trouble}"
+    return "converged", "The search has converged to a local optimum."
+
+
+def _doubts(name: str, gap: float | None, shifted: dict[str, list[dict[str, Any]]]) -> Iterator[str]:
+    if gap is not None and gap > 0.02:
+        yield (
+            f"the derivatives by the controls are {gap:.0%} off their difference quotients, so a better "
+            "design may exist. Tighten rtol, and smooth any switch on the solution."
+        )
+    sign = -1 if name == "discrimination" else 1
+    for parameter, cases in shifted.items():
+        for case in cases:
+            if case["start"] and (
+                case["optimum"] is None or sign * (case["optimum"] / case["start"] - 1) > 0.05
+            ):
+                yield f"if {parameter} is {case['value']:g} in truth, the design does worse than the start."
+                break

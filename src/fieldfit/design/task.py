@@ -1,0 +1,109 @@
+"""`[design]`, read and checked: everything that the search needs."""
+
+import numpy as np
+
+from fieldfit.design.controls import Controls
+from fieldfit.design.criteria import MEANINGS, Criterion
+from fieldfit.design.forecast import Forecast
+from fieldfit.design.knowledge import Knowledge, has_data
+from fieldfit.design.merit import Merit
+from fieldfit.design.samples import read_samples
+from fieldfit.design.sampling import Sampling
+from fieldfit.errors import InputError, suggest
+from fieldfit.fitting.method import method_of
+from fieldfit.model.documents import locate
+from fieldfit.model.model import depends_on_position
+from fieldfit.model.problem import Problem, load
+from fieldfit.model.reader import read_model
+from fieldfit.section import shown
+
+_KEYS = ("criterion", "controls", "samples", "choose", "constraints", "shifts", "starts", "max_iterations")
+_SHIFTS = [0.5, 0.8, 1.25, 2.0]
+
+
+class Task:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.method = problem, method_of(problem)
+        self._section = section = problem._root.section("design")
+        name = section.choice("criterion", list(MEANINGS))
+        section.allow(
+            [*_KEYS, "earlier", *(["rival"] if name == "discrimination" else ["parameters", "scale"])]
+        )
+        self.model = model = read_model(problem._root)
+        self.controls = Controls(section.section("controls"), problem._root)
+        self.sampling = Sampling(*read_samples(section, model), model.t_start)
+        self.starts, self.max_iterations = self._count("starts", 1), self._count("max_iterations", 200)
+        self.shifts = section.numbers("shifts") if "shifts" in section else _SHIFTS
+        self.earlier = section.flag("earlier", True) and has_data(problem)
+        """Whether the problem's data belong to the study."""
+        self.units: dict[str, float] = {}
+        """By parameter of interest, what the criterion measures it in."""
+        self._controlled = self.controls.model(problem, section.section("constraints").content)
+        self.merit = self._discrimination() if name == "discrimination" else self._estimation(name)
+
+    def warnings(self) -> list[str]:
+        found = self.merit.forecast.warnings()
+        for schedule in self.sampling.schedules:
+            observable = schedule.observable
+            if not (observable.sigma or observable.relative_sigma or schedule.total_sigma):
+                found.append(f"{observable.key}: it has no sigma, so the errors are for a noise of 1.")
+        return found
+
+    def _estimation(self, name: str) -> Merit:
+        knowledge = Knowledge(self.problem, self.model, self.method, self.earlier)
+        sizes, section = knowledge.sizes, self._section
+        wanted = section.items("parameters") if "parameters" in section else self.model.free
+        for each in wanted:
+            if not isinstance(each, str) or each not in sizes:
+                raise section.error(
+                    "parameters", f"{shown(each)} is not estimated. {suggest(str(each), sizes)}"
+                )
+        relative = section.choice("scale", ["relative", "absolute"]) == "relative"
+        self.units = {each: sizes[each] if relative else 1.0 for each in wanted}
+        interest = np.array(
+            [
+                knowledge.basis[list(sizes).index(each)] * sizes[each] / unit
+                for each, unit in self.units.items()
+            ]
+        )
+        if not (self.model.free and interest.any()):
+            raise section.error("parameters", "there is nothing to estimate. Name a parameter that is free.")
+        forecast = self._forecast({each: sizes[each] for each in self.model.free})
+        return Merit(Criterion(name, interest, forecast.accuracy), self.sampling, forecast, knowledge)
+
+    def _discrimination(self) -> Merit:
+        section, file, schedules = self._section, self.problem.file, self.sampling.schedules
+        section.require("rival", '"other.toml"')
+        name = section.text("rival", "")
+        try:
+            path = locate(name, file.parent) if file else locate(name)
+        except InputError as error:
+            raise section.error("rival", error.message) from None
+        rival = load(path)
+        for control in self.controls.each:
+            if control.name not in rival._root.section(
+                home := "constants" if control.x is None else "tables"
+            ):
+                raise section.error(
+                    "rival", f"it lacks the control '{control.name}'. Add it to its [{home}]."
+                )
+        model = self.controls.model(rival, {})
+        for schedule in schedules:
+            ours, its = schedule.observable, model.observables.get(schedule.name)
+            if not its or (its.average, depends_on_position(its.value)) != (
+                ours.average,
+                ours.positions is not None,
+            ):
+                raise section.error("rival", f"it has no observable like '{schedule.name}'. Give it one.")
+        forecast, other = self._forecast({}), Forecast(model, self.method, self.controls, schedules, {})
+        return Merit(
+            Criterion("discrimination", np.ones((1, 1)), forecast.accuracy), self.sampling, forecast, other
+        )
+
+    def _forecast(self, sizes: dict[str, float]) -> Forecast:
+        return Forecast(self._controlled, self.method, self.controls, self.sampling.schedules, sizes)
+
+    def _count(self, key: str, default: int) -> int:
+        if not 1 <= (count := self._section.integer(key, default)) <= 100_000:
+            raise self._section.error(key, f"{count} is out of range. Choose a number from 1 to 100,000.")
+        return count
