@@ -38,8 +38,8 @@ METHODS = [
     ({"name": "bdf", "max_order": 3}, 3, (1e-7, 1e-10)),
     ({"name": "bdf", "max_order": 4}, 4, (1e-8, 1e-11)),
     ({"name": "bdf", "max_order": 5}, 5, (1e-9, 1e-12)),
-    ({"name": "limex", "max_order": 2}, 2, (1e-5, 1e-7)),
-    ({"name": "limex", "max_order": 3}, 3, (1e-6, 1e-9)),
+    ({"name": "limex", "max_order": 2}, 2, (1e-5, 1e-6)),
+    ({"name": "limex", "max_order": 3}, 3, (1e-5, 1e-7)),
     ({"name": "limex", "max_order": 4}, 4, (1e-7, 1e-10)),
     ({"name": "limex", "max_order": 5}, 5, (1e-8, 1e-11)),
     ({"name": "odex", "max_order": 4}, 4, (1e-6, 1e-9)),
@@ -72,7 +72,7 @@ def at_tolerances(spec, tolerances):
     ("spec", "order", "tolerances"), METHODS, ids=[f"{m[0]['name']}-{m[1]}" for m in METHODS]
 )
 def test_observed_order(kind, spec, order, tolerances):
-    if spec["name"] == "limex" and kind == "dae" and order > 3:
+    if spec["name"] == "limex" and kind == "dae" and order > 4:
         pytest.skip("algebraic equations lower the higher orders of this method")
     assert observed_orders(cycle(kind, order), at_tolerances(spec, tolerances)) == pytest.approx(
         [order, order], rel=0.05

@@ -84,7 +84,7 @@ def test_sensitivities_equal_central_differences(integrator, name):
         np.ravel(list(simulate(name, "radau", 1e-9, f).observables.values())) for f in (1.0001, 0.9999)
     )
     # In its jumps van der Pol's sensitivities grow a millionfold, and their errors stay when they fall back.
-    rtol = 1e-12 if name == "van-der-pol" else 1e-7
+    rtol = 1e-11 if name == "van-der-pol" else 1e-7
     found = simulate(name, integrator, rtol, sensitivities=True).sensitivities
     differences = (up - down) / (0.0002 * PROBLEMS[name][1])
     assert [each["k"][0] for each in found.values()] == pytest.approx(

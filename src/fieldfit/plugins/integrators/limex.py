@@ -72,7 +72,10 @@ def _steps(
                 if error >= max(previous, 1.0):  # the substeps are unstable
                     outcome = STEP_TOO_SMALL
                     break
-                if row >= target - 1 and (error <= 1 or extrapolation.hopeless(error, previous, last - row)):
+                if row >= target - 1 and error <= 1:
+                    break
+                # Not before the target: an algebraic unknown's error may stall for a row and then drop.
+                if row >= target and extrapolation.hopeless(error, previous, last - row):
                     break
         if outcome != DONE:
             h, rejected = 0.3 * h, True
