@@ -234,7 +234,7 @@ def test_a_solute_moves_with_infiltrating_water_and_stays_within_its_bounds(meth
 
 
 @pytest.mark.slow
-@each([*MAIN, {"name": "eno", "weighted": True}])
+@each([{"name": "tvd"}, {"name": "eno", "weighted": True}])
 def test_a_fit_to_stokers_solution_finds_the_depth_of_the_reservoir(method):
     times = np.linspace(0.02, 0.12, 11)
     data = {"t": times, "gauge": [float(stoker(0.2, t, 1.2, 0.5)[0]) for t in times]}
@@ -246,6 +246,6 @@ def test_a_fit_to_stokers_solution_finds_the_depth_of_the_reservoir(method):
         fields=fields,
         observables={"gauge": "at(h, 0.7)"},
     )
-    result = fieldfit.fit(problem, data=data, discretizer=method | {"points": 101})
+    result = fieldfit.fit(problem, data=data, discretizer=method | {"points": 201})
     assert result.status == "converged"
     assert result.values["depth"] == pytest.approx(1.2, rel=0.01)

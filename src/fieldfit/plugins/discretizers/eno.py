@@ -34,6 +34,7 @@ from fieldfit.plugins.discretizers.upwind import Side, UpwindScheme, minmod, shi
 from fieldfit.plugins.discretizers.waves import Family
 
 _FEWEST_POINTS = 5
+_NOISE = 1e-6  # of a field's value
 _NEAR = 1e-3  # of a cell's width
 
 
@@ -75,11 +76,14 @@ class _EnoScheme(UpwindScheme):
 
     def _by_itself(self, e: Expr, axis: int, faces: Place) -> tuple[Expr, Expr]:
         lower, upper = self.neighbours(e, axis, faces)
-        rise, fall = self._increments(self._differences(e, axis, faces))
+        rise, fall = self._increments(
+            self._differences(e, axis, faces), symbolic.call("abs", lower + upper) / 2
+        )
         return lower + rise, upper - fall
 
-    def _increments(self, differences: Sequence[Expr]) -> tuple[Expr, Expr]:
-        return self._increment(*differences[:4]), self._increment(*differences[:0:-1])
+    def _increments(self, differences: Sequence[Expr], level: Expr) -> tuple[Expr, Expr]:
+        a, b, c, d, e = differences
+        return self._increment(a, b, c, d, _NOISE * level), self._increment(e, d, c, b, _NOISE * level)
 
     def _by_waves(self, family: Family, axis: int, faces: Place) -> list[tuple[Expr, Expr]]:
         """The left eigenvectors of B are (1, p) and (-q, 1). Where they coincide, the fields are used."""
@@ -94,12 +98,14 @@ class _EnoScheme(UpwindScheme):
         fields = [symbolic.node("field", value=name) for name in family.fields]
         pairs = list(zip(*(self._differences(e, axis, faces) for e in fields), strict=True))
         identity = sparse.eye_array(faces.size, format="csr")  # ends a kernel: small ones compile faster
+        u0, v0 = (self.value(e, faces) for e in fields)
+        waves = (
+            [*(u + p * v for u, v in pairs), symbolic.call("abs", u0) + symbolic.call("abs", p * v0)],
+            [*(v - q * u for u, v in pairs), symbolic.call("abs", v0) + symbolic.call("abs", q * u0)],
+        )
         first, second = (
-            [
-                symbolic.apply(identity, e)
-                for e in self._increments([symbolic.apply(identity, d) for d in wave])
-            ]
-            for wave in ([u + p * v for u, v in pairs], [v - q * u for u, v in pairs])
+            [symbolic.apply(identity, e) for e in self._increments(differences, level)]
+            for *differences, level in ([symbolic.apply(identity, e) for e in wave] for wave in waves)
         )
         changes = (
             [(a - p * b) / (1 + p * q) for a, b in zip(first, second, strict=True)],

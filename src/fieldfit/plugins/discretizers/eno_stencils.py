@@ -2,6 +2,7 @@
 
 Each function takes four successive differences towards the face: two behind the node, that across the face,
 and one beyond. It returns what to add to the node's value. None depends on the unit of the data.
+Differences below `noise` count as smooth, or the integrator's errors would choose the stencil on a plateau.
 """
 
 from fieldfit.core import Expr, symbolic
@@ -24,7 +25,7 @@ def _smoother(usual: Expr, roughness: Expr, other: Expr, other_roughness: Expr) 
     return symbolic.where(symbolic.call("le", share, 0), usual, changing)
 
 
-def selected(far: Expr, near: Expr, across: Expr, beyond: Expr) -> Expr:
+def selected(far: Expr, near: Expr, across: Expr, beyond: Expr, noise: Expr) -> Expr:
     """ENO: grow the stencil twice towards the smaller difference (Harten et al. 1987).
 
     The linearly stable middle parabola is left only for one that is twice as smooth (Shu 1990). The change
@@ -32,18 +33,18 @@ def selected(far: Expr, near: Expr, across: Expr, beyond: Expr) -> Expr:
     """
     behind, middle, ahead = _candidates(far, near, across, beyond)
     # A bend that is slight beside the slope does no harm. Switching at each inflection would cost an order.
-    harmless = symbolic.call("min", _size(near), _size(across)) / 4
+    harmless = symbolic.call("min", _size(near), _size(across)) / 4 + noise
     backward = _smoother(middle, _size(across - near), behind, _size(near - far) + harmless)
     forward = _smoother(middle, _size(across - near), ahead, _size(beyond - across) + harmless)
-    return _smoother(backward, _size(near), forward, _size(across))
+    return _smoother(backward, _size(near), forward, _size(across) + noise)
 
 
-def weighted(far: Expr, near: Expr, across: Expr, beyond: Expr) -> Expr:
+def weighted(far: Expr, near: Expr, across: Expr, beyond: Expr, noise: Expr) -> Expr:
     """WENO: a mean of all three, weighted by roughness (Jiang and Shu 1996; Borges et al. 2008)."""
     bends = (near - far, across - near, beyond - across)
     slopes = (3 * near - far, near + across, 3 * across - beyond)
     roughness = [13 / 12 * bend**2 + slope**2 / 4 for bend, slope in zip(bends, slopes, strict=True)]
-    floor = 1e-8 * symbolic.total(roughness) + _TINY
+    floor = 1e-8 * symbolic.total(roughness) + noise * noise + _TINY
     contrast = roughness[0] - roughness[2]
     weights = [
         ideal * (1 + (contrast / (each + floor)) ** 2)
