@@ -1,0 +1,82 @@
+"""One tool on one case, in a process of its own. Reads its request as JSON and prints its figures so."""
+
+import json
+import sys
+import time
+from importlib import import_module
+
+import numpy as np
+
+from benchmarks.peers.cases import make
+
+OUTER = ["trf", "trf-log", "dogbox", "dogbox-log"]
+
+
+def timed(work, budget=2.0, most=30):
+    """The least processor time of as many runs as fit in the budget, and the result."""
+    times = []
+    while sum(times) < budget and len(times) < most:
+        began = time.process_time()
+        result = work()
+        times.append(time.process_time() - began)
+    return min(times), result
+
+
+def peer_fitter(case, predict, jacobian, data, outer):
+    """SciPy's `least_squares` around a peer, on the parameters over their starts or on their logarithms."""
+    from scipy.optimize import least_squares
+
+    method, _, logarithmic = outer.partition("-")
+    to_x, to_p = (np.log, np.exp) if logarithmic else (lambda p: p / case.start, lambda x: x * case.start)
+
+    def fit():
+        found = least_squares(
+            lambda x: predict(to_p(x)) - data,
+            to_x(case.start),
+            lambda x: jacobian(to_p(x)) * (to_p(x) if logarithmic else case.start),
+            (to_x(np.maximum(case.lower, 1e-9)), to_x(case.upper)),
+            method,
+            xtol=1e-6,
+            max_nfev=100,
+        )
+        return to_p(found.x), found.njev
+
+    return fit
+
+
+def main(name, tool, variant, outer, data, once):
+    case, module, data = make(name), import_module(f"benchmarks.peers.with_{tool}"), np.array(data)
+    if once:
+        own = tool == "fieldfit"
+        (
+            module.fitter(case, variant, data)
+            if own
+            else peer_fitter(case, *module.build(case, variant), data, outer)
+        )()
+        return {}
+    setup, (predict, jacobian) = timed(lambda: module.build(case, variant), most=1)
+    solve, values = timed(lambda: predict(case.true))
+    with_sensitivities, derivatives = timed(lambda: jacobian(case.true))
+    fits = {}
+    for each in ["ggn"] if tool == "fieldfit" else OUTER:
+        fit = (
+            module.fitter(case, variant, data)
+            if each == "ggn"
+            else peer_fitter(case, predict, jacobian, data, each)
+        )
+        try:
+            seconds, (found, jacobians) = timed(fit)
+        except Exception as error:  # a trial point at which the peer's integrator fails
+            print(f"{tool} with {each} failed: {str(error)[:100]}", file=sys.stderr)
+            continue
+        fits[each] = {
+            "seconds": seconds,
+            "jacobians": jacobians,
+            "error": np.abs(found / case.true - 1).max(),
+        }
+    results = {"values": values.tolist(), "derivatives": derivatives.tolist(), "fits": fits}
+    return {"setup": setup, "solve": solve, "sensitivities": with_sensitivities, **results}
+
+
+if __name__ == "__main__":
+    print(json.dumps(main(**json.load(sys.stdin))))
