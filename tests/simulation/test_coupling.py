@@ -161,3 +161,13 @@ def test_the_outflow_can_feed_the_inflow():
     """)
     exact = np.exp(-0.05 * 4 * np.pi**2 * 0.7) * np.sin(2 * np.pi * (0.3 - 0.7))
     assert values(model, [0.7], points=201, rtol=1e-7) == pytest.approx(exact, abs=3e-4)
+
+
+def test_sensitivities_jump_at_a_kink_in_an_algebraic_equation():
+    model = problem("""
+        parameters = { k = 1.0, cap = 0.5 }
+        states.u = { equation = "dt(u) = k - w", initial = 0 }
+        states.w = { equation = "w = min(u, cap)", initial = 0 }
+        observables = { u = "u", w = "w" }
+    """)
+    assert_sensitivities_equal_differences(model, [0.5, 2])

@@ -42,6 +42,7 @@ from fieldfit.plugins.integrators.stepping import (
 _NARROW = 12
 _GROWTH = (0.0, 10.0, 3.0, 2.0, 1.7, 1.5)  # the largest step ratio of each order
 _SAFETY = 0.8
+_INSTANT = 1e-11  # of the time elapsed
 _UNRESOLVED = 0.22  # a ratio of successive differences above this marks a mode that the step cannot follow
 _PATIENCE, _HOLD = 250, 50  # steps
 
@@ -128,7 +129,12 @@ def _steps(
             s_error = constant * sensitivity_norm(offset, s, weights, rtol)
             if s_error == np.inf:
                 return NOT_FINITE, t, steps, hardest(work, weights)
-            s_error *= steps > 0  # the first step has no slope of s to predict with
+            if steps == 0:  # there is no slope of s to predict with
+                s_error = 0.0
+            elif s_error > 1 and h < _INSTANT * t:  # s jumps where an algebraic equation has a kink
+                s_error = 0.0
+                for row in range(KEPT):
+                    copy(s, s_history[row])
         outcome, largest = STEP_TOO_SMALL, max(error, s_error)
         if largest > 1:
             rejections += 1
