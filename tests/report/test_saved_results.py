@@ -8,7 +8,7 @@ from html.parser import HTMLParser
 import matplotlib
 import numpy as np
 import pytest
-from formulas import T, line, noisy
+from formulas import T, formula, line, noisy
 
 import fieldfit
 from fieldfit.analysis.curves import panels, solutions
@@ -72,6 +72,14 @@ def test_a_loaded_result_equals_the_saved_one_and_plots_the_same(saved):
     assert fresh == again and len(fresh) == 6
     with pytest.raises(fieldfit.InputError, match="need the model"):
         loaded.bands()
+
+
+def test_sorting_the_keys_does_not_mix_up_the_covariances(tmp_path):
+    result = fieldfit.fit(formula("z + a*t", {"z": 1, "a": 1}, noisy(T, 0.1)))
+    (tmp_path / "sorted.json").write_text(json.dumps(result.to_dict(), sort_keys=True), "utf-16")
+    loaded = fieldfit.load_result(tmp_path / "sorted.json")
+    errors = [estimate.std_error for estimate in loaded.parameters.values()]
+    assert np.sqrt(loaded.covariance.diagonal()) == pytest.approx(errors)
 
 
 def test_the_residuals_add_up(saved):

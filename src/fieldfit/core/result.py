@@ -178,6 +178,7 @@ class Result:
             "derived": {name: asdict(estimate) for name, estimate in self.derived.items()},
             "significance": [asdict(rank) for rank in self.significance],
             "minima": [asdict(minimum) for minimum in self.minima],
+            "order": list(self.parameters),  # of the matrices, since other programs may sort the keys
             "correlation": self.correlation,
             "covariance": self.covariance,
             "measurements": self.measurements,
@@ -203,12 +204,14 @@ class Result:
             shape = (len(content["parameters"]),) * 2
             if content["status"] not in STATUSES:
                 raise ValueError("its status is unknown")
+            if sorted(content["order"]) != sorted(content["parameters"]):
+                raise ValueError("its order does not list its parameters")
             return cls(
                 status=str(content["status"]),
                 message=str(content["message"]),
                 residual=_number(content["residual"]),
                 objective=_number(content["objective"]),
-                parameters={name: _estimate(entry) for name, entry in content["parameters"].items()},
+                parameters={name: _estimate(content["parameters"][name]) for name in content["order"]},
                 correlation=np.array(content["correlation"], float).reshape(shape),
                 covariance=np.array(content["covariance"], float).reshape(shape),
                 counts={key: int(count) for key, count in content["counts"].items() if count is not None},

@@ -77,7 +77,7 @@ def run(problem: Problem, plan: Plan, began: float) -> Result:
     if folder and result.series:
         plan.progress("writing the report")
         folder.save(result)
-    if result.status != "interrupted":
+    if result.status != "interrupted" and (result.series or not checkpoint.history):
         checkpoint.remove()
     return result
 
