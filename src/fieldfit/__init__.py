@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from fieldfit.analysis.profiles import profile
     from fieldfit.core.least_squares import least_squares
     from fieldfit.core.result import Result
+    from fieldfit.design.result import Design
+    from fieldfit.design.run import design_experiment
     from fieldfit.fitting.fit import fit
     from fieldfit.fitting.simulate import Simulated, simulate
     from fieldfit.model.problem import Problem, load
@@ -17,12 +19,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ComputationError",
+    "Design",
     "FieldfitError",
     "InputError",
     "Problem",
     "Result",
     "Simulated",
     "compare",
+    "design_experiment",
     "fit",
     "least_squares",
     "load",
@@ -38,6 +42,8 @@ __getattr__ = lazy_exports(
         "fieldfit.analysis.profiles": ["profile"],
         "fieldfit.core.least_squares": ["least_squares"],
         "fieldfit.core.result": ["Result"],
+        "fieldfit.design.result": ["Design"],
+        "fieldfit.design.run": ["design_experiment"],
         "fieldfit.fitting.fit": ["fit"],
         "fieldfit.fitting.simulate": ["Simulated", "simulate"],
         "fieldfit.model.problem": ["Problem", "load"],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fieldfit
-from fieldfit.design.run import design_experiment
+from fieldfit import design_experiment
 
 GRID = {"from": -1, "to": 1, "step": 0.1}
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import fieldfit
+from fieldfit import design_experiment
 from fieldfit.cli import main
-from fieldfit.design.run import design_experiment
 
 TANK = """\
 description = "<script>tank</script>"
