@@ -38,6 +38,15 @@ class Stretch:
     sensitivities: Array
 
 
+@dataclass(frozen=True)
+class Leg:
+    """A part of the horizon. It begins with the model's initial values, unless it has an `origin`."""
+
+    spans: Sequence[Span]
+    origin: tuple[Array, Array] | None = None
+    """The state and its sensitivities. They are made consistent first."""
+
+
 class Dynamics:
     def __init__(self, model: Model, discretization: Discretization, switches: Sequence[Expr]) -> None:
         self._model, self._discretization, blocks = model, discretization, discretization.blocks
@@ -62,7 +71,7 @@ class Dynamics:
         )
         self._machine.matrix.expect(len(free))
         self._consistency = Consistency(self.system, self._machine, structure, guessed, self._key_of)
-        self._schedule = Schedule(model, switches)
+        self.schedule = Schedule(model, switches)
         self._initial = Outputs([(b.initial, b.rows) for b in blocks], n, free)
         self._jumps = [
             Outputs([(jump.get(b.unknowns, b.unknowns), b.rows) for b in blocks], n, free)
@@ -74,8 +83,18 @@ class Dynamics:
     def evaluations(self) -> int:
         return int(self._machine.table[[slots.RESIDUAL_COUNT, slots.LINEARIZATION_COUNT]].sum())
 
+    @property
+    def controlled(self) -> Array:
+        """1 for each unknown whose error the integrator controls, and 0 for the others."""
+        return np.asarray(self._machine.controlled, dtype=float)
+
     def follow(
-        self, integrator: Integrator, inputs: Mapping[str, float], directions: Array, times: Array
+        self,
+        integrator: Integrator,
+        inputs: Mapping[str, float],
+        directions: Array,
+        times: Array,
+        leg: Leg | None = None,
     ) -> Iterator[Stretch | Failure]:
         """The solution at increasing times. A time on a break point gets the state before it."""
         machine, n = self._machine, self.system.size
@@ -83,15 +102,17 @@ class Dynamics:
         machine.set_directions(directions)
         for outputs in (self._initial, *self._jumps):
             outputs.prepare(inputs)
-        state, sensitivities, done = np.zeros(n), np.zeros((n, directions.shape[1])), 0
+        leg, done = leg or Leg(self.schedule.spans(inputs, times[-1])), 0
+        state, sensitivities = leg.origin or (np.zeros(n), np.zeros((n, directions.shape[1])))
         most = max(100, _HELD // (n * (1 + len(directions))))
         try:
-            for number, span in enumerate(self._schedule.spans(inputs, times[-1])):
-                start = self._enter(span, number == 0, state, sensitivities, directions, integrator.atol)
+            for number, span in enumerate(leg.spans):
+                first = number == 0 and leg.origin is None
+                start = self._enter(span, first, state, sensitivities, directions, integrator.atol)
                 state, sensitivities, begin = start.state, start.sensitivities, span.begin
-                if number == 0 and (done := int(times.searchsorted(begin, "right"))):
+                if first and (done := int(times.searchsorted(begin, "right"))):
                     yield Stretch(0, span.inside, state[None], sensitivities[None])
-                last = int(times.searchsorted(span.end + self._schedule.slack(span.end), "right"))
+                last = int(times.searchsorted(span.end + self.schedule.slack(span.end), "right"))
                 while begin < span.end:
                     wanted = times[done : min(last, done + most)].clip(max=span.end)
                     end = span.end if done + most >= last else wanted[-1]

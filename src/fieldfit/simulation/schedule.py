@@ -1,7 +1,7 @@
 """The break points of a simulation: switches and events, with the derivatives of their times."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -61,6 +61,17 @@ class Schedule:
             found += extra
             spans = self._joined(found, end)
         return spans
+
+    def cut(self, inputs: Mapping[str, float], ends: Sequence[float]) -> list[list[Span]]:
+        """The spans up to each of `ends`, from the one before. A break point on a cut comes after it."""
+        waiting, pieces = self.spans(inputs, ends[-1]), []
+        for end in ends:
+            count = max(1, sum(span.begin < end - self.slack(end) for span in waiting))
+            last = waiting[count - 1]
+            pieces.append([*waiting[: count - 1], replace(last, end=end)])
+            rest = last.end if last.end > end + self.slack(end) else end
+            waiting = [Span(end, 0 * last.gradient, [], rest, last.inside), *waiting[count:]]
+        return pieces
 
     def _breaks(self, e: Expr, inputs: Mapping[str, float], inside: float = np.nan) -> list[Span]:
         times = np.atleast_1d(evaluate(e, inputs, inside))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ from fieldfit.errors import InputError
 from fieldfit.kernels.outputs import Outputs
 from fieldfit.model.model import Model
 from fieldfit.model.switching import with_switches_found
-from fieldfit.simulation.dynamics import Dynamics, Stretch
+from fieldfit.simulation.dynamics import Dynamics, Leg, Stretch
 from fieldfit.simulation.readout import Readout, Request
 
 _BATCH = 4_000_000  # numbers held at once for a batch of output times
@@ -58,15 +58,48 @@ class Simulation:
     ) -> Prediction | Failure:
         """With `directions`, a column for each, the integrator is asked for sensitivities as well."""
         directions = np.zeros((len(parameters), 0)) if directions is None else directions
-        inputs, readout = self._inputs(parameters), self._readout
+        inputs = self._inputs(parameters)
+        return self._read(self._stretches(integrator, inputs, directions), inputs, directions)
+
+    def _run_leg(
+        self, integrator: Integrator, parameters: Array, directions: Array, leg: Leg
+    ) -> tuple[Prediction, Array, Array] | Failure:
+        """What one leg adds to a prediction, and the state and the sensitivities at its end."""
+        assert self.dynamics is not None
+        dynamics, inputs, every = self.dynamics, self._inputs(parameters), self._readout.times
+        begin, end = leg.spans[0].begin, leg.spans[-1].end
+        first, stop = every.searchsorted([t + dynamics.schedule.slack(t) for t in (begin, end)], "right")
+        first = first if leg.origin else 0
+        times = every[first:stop] if stop > first and every[stop - 1] >= end else [*every[first:stop], end]
+        arrival: list[Array] = []
+
+        def stretches() -> Iterator[Stretch | Failure]:
+            for each in dynamics.follow(integrator, inputs, directions, np.asarray(times), leg):
+                if isinstance(each, Failure):
+                    yield each
+                    return
+                arrival[:] = each.states[-1].copy(), each.sensitivities[-1].copy()
+                if count := min(len(each.states), stop - first - each.first):
+                    yield Stretch(
+                        first + each.first, each.inside, each.states[:count], each.sensitivities[:count]
+                    )
+
+        prediction = self._read(stretches(), inputs, directions)
+        return prediction if isinstance(prediction, Failure) else (prediction, arrival[0], arrival[1])
+
+    def _read(
+        self, stretches: Iterable[Stretch | Failure], inputs: Mapping[str, float], directions: Array
+    ) -> Prediction | Failure:
+        """The outputs along the stretches. Times that they do not cover contribute zero."""
+        readout = self._readout
         self._outputs.prepare(inputs)
         values, derivatives = (
-            np.empty(len(readout.columns)),
-            np.empty((len(readout.columns), directions.shape[1])),
+            np.zeros(len(readout.columns)),
+            np.zeros((len(readout.columns), directions.shape[1])),
         )
         snapshots: list[tuple[float, Array]] = []
-        batch = max(1, _BATCH // (self._outputs.width * (1 + len(parameters))))
-        for stretch in self._stretches(integrator, inputs, directions):
+        batch = max(1, _BATCH // (self._outputs.width * (1 + len(directions))))
+        for stretch in stretches:
             if isinstance(stretch, Failure):
                 return stretch
             for i in range(0, len(stretch.states), batch):
