@@ -65,7 +65,7 @@ class ScaledProblem:
         first = self._call(values, bool(self.free))
         if isinstance(first, Failure):
             return first
-        self.scaling = scaling = Scaling(self.free, first, self.equalities, self._loss)
+        self.scaling = scaling = Scaling(self.parameters, first, self.equalities, self._loss)
         self.lower, self.upper = scaling.lower, scaling.upper
         point = scaling.point(scaling.variables(values) if given else scaling.start, values, first, True)
         if isinstance(point, Failure):

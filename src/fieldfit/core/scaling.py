@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fieldfit.core.loss import Loss
+from fieldfit.core.priors import prior_residuals
 from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.solver import Point, column_norms, norm, shortfall
 from fieldfit.core.values import Array, Failure, Parameter
@@ -23,9 +24,10 @@ class Scaling:
     """
 
     def __init__(
-        self, free: Sequence[Parameter], first: Evaluation, equalities: int, loss: Loss | None
+        self, parameters: Sequence[Parameter], first: Evaluation, equalities: int, loss: Loss | None
     ) -> None:
         self.equalities, self.loss = equalities, loss
+        free = [p for p in parameters if not p.fixed]
         start, self._low, self._high = (
             np.array([getattr(p, name) for p in free], float) for name in ("start", "lower", "upper")
         )
@@ -41,10 +43,7 @@ class Scaling:
         self._constraint_sizes = np.where(
             steepness > 0, steepness, np.maximum(np.abs(first.constraints), 1.0)
         )
-        priors = [(k, p.prior) for k, p in enumerate(free) if p.prior]
-        self.prior_rows = np.eye(len(free))[[k for k, _ in priors]]
-        self.prior_rows /= np.array([prior.sigma for _, prior in priors])[:, None]
-        self._prior_means = np.array([p.prior.mean if p.prior else 0.0 for p in free])
+        self.prior_rows, self._prior_targets = prior_residuals(parameters)
 
     def variables(self, values: Array) -> Array:
         x = values / self.typical
@@ -69,7 +68,7 @@ class Scaling:
         if self.loss:
             residuals, slopes = self.loss.transform(residuals)
         if len(self.prior_rows):
-            residuals = np.concatenate((residuals, self.prior_rows @ (values - self._prior_means)))
+            residuals = np.concatenate((residuals, self.prior_rows @ values - self._prior_targets))
         constraints = evaluation.constraints / self._constraint_sizes
         violation = norm(shortfall(constraints, self.equalities)) if constraints.size else 0.0
         cost = float(residuals @ residuals)

@@ -1,7 +1,8 @@
 """Small values that cross all four interfaces."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -32,6 +33,14 @@ class Prior:
 
 
 @dataclass(frozen=True)
+class Tie:
+    """A prior on several parameters: their weighted sum is normal, with this mean and a sigma of 1."""
+
+    weights: tuple[tuple[str, float], ...]
+    mean: float = 0.0
+
+
+@dataclass(frozen=True)
 class Parameter:
     """A quantity to estimate, in the user's units."""
 
@@ -43,3 +52,9 @@ class Parameter:
     fixed: bool = False
     unit: str = ""
     prior: Prior | None = None
+    ties: tuple[Tie, ...] = ()
+    """Each is listed with just one of the parameters that it ties."""
+
+    def renamed(self, names: Mapping[str, str]) -> "Parameter":
+        ties = (replace(tie, weights=tuple((names[n], w) for n, w in tie.weights)) for tie in self.ties)
+        return replace(self, name=names[self.name], ties=tuple(ties))

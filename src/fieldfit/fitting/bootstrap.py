@@ -37,7 +37,9 @@ def with_bootstrap(
         progress(f"bootstrap sample {sample + 1} of {samples}")
         noise = random.normal(size=len(fitted)) if objective.sigma_known else _resampled(result, random)
         artificial = objective.with_measured(fitted + noise / objective.weights)
-        refit = solve(artificial, None, [_with_prior_drawn(p, random) for p in parameters], warm=True)
+        refit = solve(
+            artificial, None, [_with_priors_drawn(p, result.values, random) for p in parameters], warm=True
+        )
         if refit.status == "interrupted":
             raise KeyboardInterrupt
         refits.append(replace(refit, residuals=None, jacobian=None))
@@ -65,7 +67,9 @@ def _resampled(result: Result, random: np.random.Generator) -> Array:
     return noise
 
 
-def _with_prior_drawn(p: Parameter, random: np.random.Generator) -> Parameter:
+def _with_priors_drawn(p: Parameter, values: Mapping[str, float], random: np.random.Generator) -> Parameter:
+    ties = (replace(tie, mean=random.normal(sum(w * values[n] for n, w in tie.weights))) for tie in p.ties)
+    p = replace(p, ties=tuple(ties))
     return replace(p, prior=replace(p.prior, mean=random.normal(p.start, p.prior.sigma))) if p.prior else p
 
 
