@@ -4,13 +4,26 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
-from scipy import sparse
 
 from fieldfit.core.values import Array, Indices
 from fieldfit.kernels import interpreter
+from fieldfit.kernels.jit import jit
 from fieldfit.kernels.machine import load_inputs, routine_at
 from fieldfit.kernels.program import Program
 from fieldfit.symbolic.expression import Expr
+
+
+@jit
+def _chain(entries: Indices, results: Array, sensitivities: Array, others: Array, out: Array) -> None:
+    """Each row of `results` ends with the slopes of `entries`. One that nothing moves may be infinite."""
+    n, size = sensitivities.shape[1], out.shape[1]
+    for moment in range(len(out)):
+        for e in range(entries.shape[1]):
+            row, column, slope = entries[0, e], entries[1, e], results[moment, size + e]
+            for j in range(out.shape[2]):
+                move = sensitivities[moment, column, j] if column < n else others[column - 2 * n, j]
+                if move != 0:
+                    out[moment, row, j] += slope * move
 
 
 class Outputs:
@@ -20,14 +33,9 @@ class Outputs:
         self._program = program = Program(parts, unknowns, free)
         self._work = program.memory.new_work()
         self.size = len(program.results)
-        rows, self._columns, slots = program.entries
-        self._wanted = np.concatenate([program.results, slots])
+        self._wanted = np.concatenate([program.results, program.entries[2]])
         self.width = len(self._wanted)
         """How many numbers one time takes, for each direction."""
-        count = len(rows)
-        self._row_sums = sparse.csr_array(
-            (np.ones(count), (rows, np.arange(count))), shape=(self.size, count)
-        )
 
     @classmethod
     def stacked(cls, parts: Sequence[tuple[Expr, int]], unknowns: int, free: Sequence[str]) -> "Outputs":
@@ -53,17 +61,12 @@ class Outputs:
         time_directions: Array | float = 0.0,
     ) -> tuple[Array, Array]:
         """g, and its derivatives by (time, row, direction) when y, p and t move in the given directions."""
-        n, columns = self._program.unknowns, self._columns
         both = self._run(self._program.derivative_code, self.width, times, span_time, states)
-        moves = np.empty((len(columns), len(times), directions.shape[1]))
-        of_state = columns < n
-        moves[of_state] = sensitivities[:, columns[of_state]].swapaxes(0, 1)
-        others = np.vstack([directions, np.broadcast_to(time_directions, directions.shape[1])])
-        moves[~of_state] = others[columns[~of_state] - 2 * n, None]
-        with np.errstate(all="ignore"):
-            moves = np.where(moves != 0, moves * both[:, self.size :].T[:, :, None], 0)
-        sums = self._row_sums @ moves.reshape(len(columns), len(times) * directions.shape[1])
-        return both[:, : self.size], sums.reshape(self.size, *moves.shape[1:]).swapaxes(0, 1)
+        others = np.empty((len(directions) + 1, directions.shape[1]))
+        others[:-1], others[-1] = directions, time_directions
+        out = np.zeros((len(times), self.size, directions.shape[1]))
+        _chain(self._program.entries, both, np.ascontiguousarray(sensitivities, dtype=float), others, out)
+        return both[:, : self.size], out
 
     def _run(self, code: Indices, width: int, times: Array, span_time: float, states: Array) -> Array:
         program, work = self._program, self._work
