@@ -111,7 +111,7 @@ def overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
 
 def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
     if len(path) == 2 and path[0] == "method":
-        return with_plugin(old, new)
+        return new if path[1] == "shooting" else with_plugin(old, new)
     if len(path) == 2 and path[0] == "parameters" and isinstance(old, Mapping) != isinstance(new, Mapping):
         old, new = (entry if isinstance(entry, Mapping) else {"start": entry} for entry in (old, new))
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or path[-1:] == ("values",):

@@ -92,7 +92,7 @@ class Problem:
         self._document, self.file = document, file
         self._root = root = Section(document, "", file)
         root.allow([*_SECTIONS, "extends"])
-        root.section("method").allow(["discretizer", "integrator", "sensitivity", "solver"])
+        root.section("method").allow(["discretizer", "integrator", "sensitivity", "solver", "shooting"])
         data, experiments = root.section("data"), root.section("experiments")
         data.allow(_DATA)
         self.name = root.text("name", file.stem if file else "problem")
