@@ -10,6 +10,7 @@ from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import Choice, Spec, choose, conflict
 from fieldfit.registry.descriptor import Kind
 from fieldfit.registry.discovery import installed
+from fieldfit.shooting.options import ShootingOptions, read_shooting
 
 DEFAULTS = {Kind.DISCRETIZER: "fv", Kind.INTEGRATOR: "bdf", Kind.SENSITIVITY: "internal", Kind.SOLVER: "ggn"}
 
@@ -32,6 +33,7 @@ class Method:
     integrator: Choice
     sensitivity: Choice
     solver: Choice
+    shooting: ShootingOptions | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {str(kind): getattr(self, kind).to_dict() for kind in Kind}
@@ -52,6 +54,11 @@ def with_choices(problem: Problem, choices: MethodChoices) -> Problem:
     return problem.changed(**changes) if method else problem
 
 
+def with_shooting(problem: Problem, shooting: Any) -> Problem:
+    """The problem with the caller's `[method] shooting`, which only a fit takes. None changes nothing."""
+    return problem if shooting is None else problem.changed(method={"shooting": shooting})
+
+
 def method_of(problem: Problem) -> Method:
     """Raises InputError for an unknown plugin or option, and for plugins that cannot work together."""
     specs = problem._root.section("method").content
@@ -66,7 +73,9 @@ def method_of(problem: Problem) -> Method:
         raise InputError(error.message, error.key, problem.file) from None
     if reason := conflict(choice.entry for choice in chosen.values()):
         raise InputError(reason, "method", problem.file)
-    return Method(*chosen.values())
+    discretizer, integrator_choice, sensitivity, solver = chosen.values()
+    shooting = read_shooting(problem._root.section("method"))
+    return Method(discretizer, integrator_choice, sensitivity, solver, shooting)
 
 
 def _named(spec: Any, default: str) -> Any:

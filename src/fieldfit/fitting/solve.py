@@ -6,8 +6,9 @@ weights stay fixed while the solver runs, and it runs again until they agree wit
 least squares, as in Carroll and Ruppert, Transformation and Weighting in Regression (1988).
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numba.core import event
@@ -21,6 +22,7 @@ from fieldfit.fitting.objective import Objective
 
 _ROUNDS = 40
 _SETTLED = 1e-4
+_Estimator = Callable[[Sequence[Parameter], Callback | None], Result]
 
 
 def solve(
@@ -34,14 +36,17 @@ def solve(
 
     A `warm` start is known to be near the answer, so the first weights can be taken from the model there.
     """
-    problem = objective.problem
+    problem, shooting = objective.problem, objective.method.shooting
     loading: list[float] = []
     evaluations = objective.evaluations
     try:
         # An integrator is loaded or compiled on its first call, and that is set-up.
         with event.install_timer("numba:compiler_lock", loading.append):
-            run = _reweighted if objective.has_relative_noise else _weighted
-            result = run(objective, list(parameters or problem.parameters.values()), callback, warm)
+            start, weighted = list(parameters or problem.parameters.values()), _estimator(objective, warm)
+            if objective.has_relative_noise:
+                result = _reweighted(objective, weighted, start, callback, warm)
+            else:
+                result = weighted(start, callback)
     except InputError as error:
         raise InputError(error.message, error.key, error.file or problem.file) from None
     return replace(
@@ -49,7 +54,7 @@ def solve(
         name=problem.name,
         counts={**result.counts, "rhs": objective.evaluations - evaluations},
         seconds={"setup": sum(loading), "fit": max(result.seconds["fit"] - sum(loading), 0.0)},
-        method=objective.method.to_dict(),
+        method=objective.method.to_dict() | ({"shooting": shooting.to_dict()} if shooting else {}),
         warnings=[*objective.warnings(), *result.warnings],
     )
 
@@ -87,21 +92,34 @@ def with_work(result: Result, others: Sequence[Result]) -> Result:
     return replace(result, counts=counts)
 
 
-def _weighted(
-    objective: Objective, parameters: Sequence[Parameter], callback: Callback | None, warm: bool = False
+def _estimator(objective: Objective, warm: bool) -> _Estimator:
+    """What fits with the weights as they are at each call."""
+    if not objective.method.shooting:
+        return partial(_single_shooting, objective)
+    from fieldfit.shooting.estimator import MultipleShooting
+
+    return MultipleShooting(objective, objective.method.shooting, warm).estimate
+
+
+def _single_shooting(
+    objective: Objective, parameters: Sequence[Parameter], callback: Callback | None
 ) -> Result:
     solver, known = objective.method.solver, objective.sigma_known
     return estimate(objective, parameters, solver, sigma_known=known, loss=objective.loss, callback=callback)
 
 
 def _reweighted(
-    objective: Objective, parameters: Sequence[Parameter], callback: Callback | None, warm: bool
+    objective: Objective,
+    weighted: _Estimator,
+    parameters: Sequence[Parameter],
+    callback: Callback | None,
+    warm: bool,
 ) -> Result:
     objective.reweight()
     if warm:
         first = objective(np.array([p.start for p in parameters if not p.fixed]), False)
         objective.reweight(None if isinstance(first, Failure) else objective.fitted(first.residuals))
-    result = _weighted(objective, parameters, callback)
+    result = weighted(parameters, callback)
     for count in range(_ROUNDS):
         if result.residuals is None or result.status not in ("converged", "stalled"):
             return result
@@ -112,9 +130,7 @@ def _reweighted(
             return result
         if count >= 5:  # slow to settle, so probably swinging
             objective.weights = np.sqrt(objective.weights * before)
-        again = _weighted(
-            objective, starting_at(parameters, result.values), counting_on(callback, result.history)
-        )
+        again = weighted(starting_at(parameters, result.values), counting_on(callback, result.history))
         if again.residuals is None:
             objective.weights = before
             return replace(result, status=again.status, message=again.message)
