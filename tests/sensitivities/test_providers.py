@@ -38,6 +38,14 @@ class TestCentralDifferences(SensitivitySuite):
     plugin = {"name": "finite-difference", "scheme": "central"}  # noqa: RUF012
 
 
+class TestAdjoint(SensitivitySuite):
+    plugin = "adjoint"
+
+
+class TestAdjointWithCheckpointsAndALibrary(SensitivitySuite):
+    plugin, integrator = {"name": "adjoint", "megabytes": 1e-6}, "ida"
+
+
 def test_the_suite_catches_an_error_of_one_percent(monkeypatch):
     def predict(self, simulation, *arguments):
         prediction = simulation.run(*arguments)

@@ -21,5 +21,9 @@ class TestDampedGn(SolverSuite):
     plugin = "damped-gn"
 
 
+class TestNewtonCgne(SolverSuite):
+    plugin = "newton-cgne"
+
+
 class TestScipyTrf(SolverSuite):
     plugin = "scipy-trf"

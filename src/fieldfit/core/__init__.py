@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from fieldfit.core.linear_model import LinearModel as LinearModel
     from fieldfit.core.linear_model import Step as Step
     from fieldfit.core.loss import Loss as Loss
+    from fieldfit.core.products import Products as Products
+    from fieldfit.core.sensitivity import ProductProvider as ProductProvider
     from fieldfit.core.sensitivity import SensitivityProvider as SensitivityProvider
     from fieldfit.core.solver import Point as Point
     from fieldfit.core.solver import Solution as Solution
@@ -34,6 +36,9 @@ if TYPE_CHECKING:
     from fieldfit.lines.scheme import Scheme as Scheme
     from fieldfit.lines.stencils import stencil_matrix as stencil_matrix
     from fieldfit.model.model import Model as Model
+    from fieldfit.simulation.linearized import Linearized as Linearized
+    from fieldfit.simulation.linearized import Piece as Piece
+    from fieldfit.simulation.linearized import Readings as Readings
     from fieldfit.simulation.simulation import Prediction as Prediction
     from fieldfit.simulation.simulation import Simulation as Simulation
     from fieldfit.simulation.system import System as System
@@ -50,7 +55,9 @@ __getattr__ = lazy_exports(
         "fieldfit.core.values": ["Array", "Failure"],
         "fieldfit.core.discretizer": ["Block", "Discretization", "Discretizer", "Output", "unknowns_at"],
         "fieldfit.core.integrator": ["Integrator", "Task", "Trajectory"],
-        "fieldfit.core.sensitivity": ["SensitivityProvider"],
+        "fieldfit.core.products": ["Products"],
+        "fieldfit.simulation.linearized": ["Linearized", "Piece", "Readings"],
+        "fieldfit.core.sensitivity": ["ProductProvider", "SensitivityProvider"],
         "fieldfit.errors": ["InputError"],
         "fieldfit.lines.assemble": ["assemble"],
         "fieldfit.lines.grid": ["Patch", "Place", "Site", "make_patches"],

@@ -189,7 +189,7 @@ def _result(
 def _linearization(problem: ScaledProblem, point: Point, evaluation: Evaluation) -> Linearization:
     scaling, x = problem.scaling, point.x
     values = scaling.values(x)
-    chain = np.where(scaling.logarithmic, values, scaling.typical)
+    chain = scaling.chain(values)
     # Interior methods end a hair's breadth from a bound: too close to matter to the parameter or the fit.
     effect = 1e-6 * point.cost**0.5 / column_norms(point.jacobian)
     near = np.minimum(1e-6 * np.maximum(np.abs(x), 1.0), np.fmax(effect, 1e-12))

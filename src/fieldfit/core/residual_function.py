@@ -1,8 +1,9 @@
 """What is minimized, in the user's units. Both a PDE fit and `least_squares` are stated this way."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
+from fieldfit.core.products import Products
 from fieldfit.core.values import Array, Failure
 
 
@@ -29,3 +30,11 @@ class ResidualFunction(Protocol):
 
     def __call__(self, values: Array, derivatives: bool) -> Evaluation | Failure:
         """With `derivatives`, one integration gives both the residuals and their Jacobian."""
+
+
+@runtime_checkable
+class WithProducts(Protocol):
+    """A residual function that may offer its Jacobian without forming it."""
+
+    def products(self, values: Array) -> Products | Failure | None:
+        """None if it has no better way than the whole Jacobian."""

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fieldfit.core.loss import Loss
-from fieldfit.core.residual_function import Evaluation, ResidualFunction
+from fieldfit.core.products import Products, products_of
+from fieldfit.core.residual_function import Evaluation, ResidualFunction, WithProducts
 from fieldfit.core.result import Iteration
 from fieldfit.core.scaling import Scaling
 from fieldfit.core.solver import Point, Stop
@@ -82,6 +83,27 @@ class ScaledProblem:
         found = self._compute(x, derivatives)
         return found if isinstance(found, Failure) else found[0]
 
+    def products(self, point: Point) -> Products | Failure:
+        if isinstance(self._function, WithProducts) and not self._recall(point.x, True):
+            self._check_limits()
+            values = self.scaling.values(point.x)
+            with np.errstate(**self._user_errors):
+                found = self._function.products(values)
+            if isinstance(found, Failure):
+                return self._note(found)
+            if found:
+                self.counts["residuals"] += 1
+                known = self.lookup(point.x, False)
+                if isinstance(known, Failure):
+                    return known
+                counted = Products(self._counted(found.times), self._counted(found.transposed_times))
+                return self.scaling.products(values, known[1].residuals, counted)
+        full = self.evaluate(point.x, True)
+        return full if isinstance(full, Failure) else products_of(full.jacobian)
+
+    def prior_jacobian(self, point: Point) -> Array:
+        return self.scaling.prior_rows * self.scaling.chain(self.scaling.values(point.x))
+
     def accept(self, point: Point) -> None:
         self._check_limits()
         self.counts["iterations"] += 1
@@ -156,6 +178,13 @@ class ScaledProblem:
             return Failure("the solver proposed parameters that are not finite.")
         with np.errstate(**self._user_errors):
             return self._function(values.copy(), derivatives)
+
+    def _counted(self, product: Callable[[Array], Array | Failure]) -> Callable[[Array], Array | Failure]:
+        def counting(vector: Array) -> Array | Failure:
+            self.counts["products"] = self.counts.get("products", 0) + 1
+            return product(vector)
+
+        return counting
 
     def _note(self, failure: Failure) -> Failure:
         self.last_failure, self._failed_at = failure, self.counts["iterations"]

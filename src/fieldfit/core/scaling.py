@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldfit.core.loss import Loss
 from fieldfit.core.priors import prior_residuals
+from fieldfit.core.products import Products
 from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.solver import Point, column_norms, norm, shortfall
 from fieldfit.core.values import Array, Failure, Parameter
@@ -62,6 +63,29 @@ class Scaling:
         """The change in each variable that changes its parameter by about 100%."""
         return np.where(self.logarithmic, 1.0, np.abs(x))
 
+    def chain(self, values: Array) -> Array:
+        """The derivative of each parameter by its variable."""
+        return np.where(self.logarithmic, values, self.typical)
+
+    def products(self, values: Array, residuals: Array, given: Products) -> Products:
+        """The solver's view of the products at `values`, where the function has these residuals."""
+        chain, count = self.chain(values), residuals.size
+        slopes = self.loss.transform(residuals)[1] if self.loss else 1.0
+
+        def times(v: Array) -> Array | Failure:
+            found = given.times(chain * v)
+            return (
+                found
+                if isinstance(found, Failure)
+                else np.append(slopes * found, self.prior_rows @ (chain * v))
+            )
+
+        def transposed_times(w: Array) -> Array | Failure:
+            found = given.transposed_times(slopes * w[:count])
+            return found if isinstance(found, Failure) else chain * (found + w[count:] @ self.prior_rows)
+
+        return Products(times, transposed_times)
+
     def point(self, x: Array, values: Array, evaluation: Evaluation, derivatives: bool) -> Point | Failure:
         """The solver's view of an evaluation at `values`."""
         residuals, slopes = evaluation.residuals, None
@@ -79,7 +103,7 @@ class Scaling:
                 jacobian = jacobian * slopes[:, None]
             if len(self.prior_rows):
                 jacobian = np.vstack((jacobian, self.prior_rows))
-            chain = np.where(self.logarithmic, values, self.typical)
+            chain = self.chain(values)
             both = jacobian * chain, normals * chain / self._constraint_sizes[:, None]
             # Residuals are differences of terms of about this size, and are rounded like them.
             extent += float(column_norms(both[0]) @ self.magnitudes(x))

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from fieldfit.core.integrator import Integrator
+from fieldfit.core.products import Products
 from fieldfit.core.values import Array, Failure
 from fieldfit.simulation.simulation import Prediction, Simulation
 
@@ -18,3 +19,15 @@ class SensitivityProvider(Protocol):
 
     def accuracy(self, integrator: Integrator) -> float:
         """Roughly the relative error of those derivatives."""
+
+
+class ProductProvider(SensitivityProvider, Protocol):
+    """A provider with the capability `products`."""
+
+    def products(
+        self, simulation: Simulation, integrator: Integrator, parameters: Array, sizes: Array
+    ) -> tuple[Prediction, Products] | Failure:
+        """The outputs, and their Jacobian by the parameters, which have these typical `sizes`.
+
+        The products must stay right while the simulation is run at other parameters in between.
+        """

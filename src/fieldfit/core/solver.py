@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from fieldfit.core.products import Products
 from fieldfit.core.values import Array, Failure
 
 
@@ -85,6 +86,12 @@ class SolverProblem(Protocol):
         With `derivatives` it costs about twice as much. Once the work allowed is spent or the user has
         stopped the fit, this and `accept` end the solver with an exception, which it must let pass.
         """
+
+    def products(self, point: Point) -> Products | Failure:
+        """The Jacobian of the residuals at `point`. It is never formed if the provider has products."""
+
+    def prior_jacobian(self, point: Point) -> Array:
+        """The last rows of that Jacobian, which belong to the priors. They cost nothing."""
 
     def accept(self, point: Point) -> None:
         """Report a new iterate. Each call is one iteration."""

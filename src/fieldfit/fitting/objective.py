@@ -5,18 +5,20 @@ import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from fieldfit.core.integrator import Integrator
 from fieldfit.core.loss import LOSSES, Loss
+from fieldfit.core.products import Products
 from fieldfit.core.residual_function import Evaluation
-from fieldfit.core.sensitivity import SensitivityProvider
+from fieldfit.core.sensitivity import ProductProvider, SensitivityProvider
 from fieldfit.core.values import Array, Failure
 from fieldfit.errors import InputError
 from fieldfit.fitting.measured import Fitted, measured
 from fieldfit.fitting.method import Method
+from fieldfit.fitting.products import Share, stacked
 from fieldfit.model.model import Constraint, Observable
 from fieldfit.model.problem import Experiment, Problem
 from fieldfit.registry import Capability
@@ -183,13 +185,36 @@ class Objective:
                 part.simulation, self.integrator, self.provider if derivatives else None, values[part.columns]
             )
 
+        predictions = self._for_each_part(run)
+        if not isinstance(predictions, Failure):
+            self.last = (values.copy(), predictions)
+        return predictions
+
+    def products(self, values: Array) -> Products | Failure | None:
+        """The Jacobian of the residuals, if the provider can do without forming it."""
+        if Capability.PRODUCTS not in self.method.sensitivity.capabilities:
+            return None
+
+        def run(part: _Part) -> Share | Failure:
+            own, provider = values[part.columns], cast(ProductProvider, self.provider)
+            found = provider.products(
+                part.simulation, self.integrator, own, typical_sizes(part.simulation, own)
+            )
+            if isinstance(found, Failure):
+                return found
+            return Share(found[1], part.columns, part.measured.size, len(found[0].values))
+
+        shares = self._for_each_part(run)
+        return shares if isinstance(shares, Failure) else stacked(shares, self.weights, len(values))
+
+    def _for_each_part(self, run: Callable[[_Part], T | Failure]) -> list[T] | Failure:
         threads = min(len(self.parts), available_cores()) if self._integrates else 1
         if threads > 1 and Capability.THREADS in self.method.integrator.capabilities:
             with ThreadPoolExecutor(threads) as pool:
                 results = list(pool.map(run, self.parts))
         else:
             results = [run(part) for part in self.parts]
-        predictions = []
+        found = []
         for part, result in zip(self.parts, results, strict=True):
             if isinstance(result, Failure):
                 name = part.experiment.name
@@ -198,9 +223,8 @@ class Objective:
                     if name
                     else result
                 )
-            predictions.append(result)
-        self.last = (values.copy(), predictions)
-        return predictions
+            found.append(result)
+        return found
 
     def warnings(self) -> list[str]:
         """What reading the files found, and what the discretizer says of its grid at the last point."""

@@ -33,6 +33,8 @@ class Outputs:
         self._program = program = Program(parts, unknowns, free)
         self._work = program.memory.new_work()
         self.size = len(program.results)
+        self.entries = program.entries[0], program.entries[1]
+        """The row and the column of each entry of the Jacobian, numbered as in `Program`."""
         self._wanted = np.concatenate([program.results, program.entries[2]])
         self.width = len(self._wanted)
         """How many numbers one time takes, for each direction."""
@@ -50,6 +52,11 @@ class Outputs:
     def values(self, times: Array, span_time: float, states: Array) -> Array:
         """A row of g for each time and row of `states`."""
         return self._run(self._program.value_code, self.size, times, span_time, states)
+
+    def slopes(self, times: Array, span_time: float, states: Array) -> tuple[Array, Array]:
+        """As `values`, and a row of the Jacobian's `entries` for each time."""
+        both = self._run(self._program.derivative_code, self.width, times, span_time, states)
+        return both[:, : self.size], both[:, self.size :]
 
     def tangents(
         self,

@@ -31,6 +31,8 @@ class Capability(StrEnum):
     """Integrator: differentiates its own steps when the task carries sensitivities."""
     THREADS = "threads"
     """Integrator: may run in several threads at once, and gains by it."""
+    PRODUCTS = "products"
+    """Sensitivity provider: multiplies vectors by the Jacobian and its transpose without forming it."""
     CONSTRAINTS = "constraints"
     """Solver: takes nonlinear equality and inequality constraints as well as bounds."""
 

@@ -20,6 +20,22 @@ class DifferenceOptions:
             )
 
 
+@dataclass(frozen=True)
+class AdjointOptions:
+    megabytes: float = 256.0
+    """The memory for stored states. Those that do not fit are computed again from checkpoints."""
+    max_steps: int = 50_000
+    """Steps between two break points, after which the derivatives have failed."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.megabytes < float("inf"):
+            raise ValueError(
+                f"megabytes = {self.megabytes:g} is no amount of memory. Give a positive number."
+            )
+        if self.max_steps < 1:
+            raise ValueError("max_steps must be at least 1.")
+
+
 @hookimpl
 def fieldfit_sensitivities() -> Iterator[Plugin]:
     # The default is the first of these that suits the integrator.
@@ -39,4 +55,11 @@ def fieldfit_sensitivities() -> Iterator[Plugin]:
         summary="Difference quotients of whole simulations, with steps matched to the tolerance",
         factory=f"{__name__}.finite_difference:FiniteDifference",
         options=DifferenceOptions,
+    )
+    yield Plugin(
+        name="adjoint",
+        summary="Discrete adjoint with checkpoints: Jacobian products for hundreds of parameters",
+        factory=f"{__name__}.adjoint:Adjoint",
+        options=AdjointOptions,
+        capabilities={Capability.PRODUCTS},
     )

@@ -66,6 +66,18 @@ class DampedOptions(SolverOptions):
 
 
 @dataclass(frozen=True)
+class CgneOptions(SolverOptions):
+    eta: float = 0.1
+    """An inner iteration ends once the linearized residuals have shrunk to this share of their norm."""
+    max_inner_iterations: int = 200
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("eta", 0, 0.99)
+        self._require("max_inner_iterations", 1, 100_000)
+
+
+@dataclass(frozen=True)
 class TrfOptions(_Limits):
     ftol: float = 1e-8
     """Stop when the relative decrease in the sum of squares is less than this."""
@@ -111,6 +123,12 @@ def fieldfit_solvers() -> Iterator[Plugin]:
         summary="Gauss-Newton with Deuflhard's affine-invariant damping",
         factory=f"{__name__}.damped_gn:DampedGaussNewton",
         options=DampedOptions,
+    )
+    yield Plugin(
+        name="newton-cgne",
+        summary="Truncated Newton with conjugate gradients, from Jacobian products alone",
+        factory=f"{__name__}.newton_cgne:NewtonCgne",
+        options=CgneOptions,
     )
     yield Plugin(
         name="scipy-trf",

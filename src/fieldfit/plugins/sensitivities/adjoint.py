@@ -1,0 +1,114 @@
+"""The discrete adjoint: products with the Jacobian and its transpose, at a cost that does not grow with the
+number of parameters.
+
+The chosen integrator gives the outputs. For the derivatives the model is followed once more, by backward
+differentiation formulas whose steps are recorded. With these steps held, the change in the outputs is a linear
+function of a change in the parameters, computed by one sweep forward in time. Its transpose is the same
+operations in reverse order, so the two agree to rounding error, as conjugate gradients need.
+
+Steps that suit the state need not suit its derivatives: a state at rest allows any step. So their choice also
+heeds a probe, the sensitivities along one fixed mixture of all parameters.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fieldfit.core import Array, Failure, Integrator, Linearized, Prediction, Products, Simulation
+from fieldfit.plugins.sensitivities import AdjointOptions, sweeps
+from fieldfit.plugins.sensitivities.tracks import Route, Store
+
+_COLUMNS = 32  # in one sweep for a whole Jacobian
+_NOT_FINITE = Failure(
+    "a derivative of the outputs is not finite. Look for a division by zero, or a root or logarithm of a "
+    "negative number, at these parameters."
+)
+
+
+class Adjoint:
+    def __init__(self, options: AdjointOptions) -> None:
+        self._options, self._store = options, Store(options.megabytes / 2)
+
+    def products(
+        self, simulation: Simulation, integrator: Integrator, parameters: Array, sizes: Array
+    ) -> tuple[Prediction, Products] | Failure:
+        route = self._route(simulation, integrator, parameters, sizes * _mixture(len(sizes)))
+        if isinstance(route, Failure):
+            return route
+        return route.run.prediction, Products(
+            lambda v: _flat(_forward(route, v[:, None])), lambda w: _flat(_backward(route, w[:, None]))
+        )
+
+    def predict(
+        self, simulation: Simulation, integrator: Integrator, parameters: Array, directions: Array
+    ) -> Prediction | Failure:
+        """A sweep carries a column for each direction or a row for each output, whichever are fewer."""
+        route = self._route(simulation, integrator, parameters, directions @ _mixture(directions.shape[1]))
+        if isinstance(route, Failure):
+            return route
+        outputs = len(route.run.prediction.values)
+        by_rows = outputs < directions.shape[1]
+        sweep, seeds = (_backward, np.eye(outputs)) if by_rows else (_forward, directions)
+        blocks = [np.zeros((len(parameters) if by_rows else outputs, 0))]
+        for first in range(0, seeds.shape[1], _COLUMNS):
+            if isinstance(block := sweep(route, seeds[:, first : first + _COLUMNS]), Failure):
+                return block
+            blocks.append(block)
+        found = np.hstack(blocks)
+        return replace(route.run.prediction, derivatives=found.T @ directions if by_rows else found)
+
+    def accuracy(self, integrator: Integrator) -> float:
+        return 10 * integrator.rtol
+
+    def _route(
+        self, simulation: Simulation, integrator: Integrator, parameters: Array, direction: Array
+    ) -> Route | Failure:
+        run = Linearized.of(simulation, integrator, parameters)
+        if isinstance(run, Failure):
+            return run
+        route = Route(run, integrator, direction[:, None], self._options, self._store)
+        with np.errstate(all="ignore"):
+            return route.survey() or route
+
+
+def _mixture(count: int) -> Array:
+    """Weights of about 1 without a pattern, so that no two parameters cancel in the probe."""
+    numbers = np.arange(1, count + 1)
+    return np.where(numbers**2 * 2**0.5 % 1 < 0.5, 1, -1) * (0.5 + numbers * (5**0.5 - 1) / 2 % 1)
+
+
+def _flat(column: Array | Failure) -> Array | Failure:
+    return column if isinstance(column, Failure) else column[:, 0]
+
+
+@np.errstate(all="ignore")
+def _forward(route: Route, directions: Array) -> Array | Failure:
+    run, columns = route.run, directions.shape[1]
+    run.select(directions)
+    terms, s = np.zeros((run.terms, columns)), np.zeros((run.system.size if run.pieces else 0, columns))
+    for piece, sections in zip(run.pieces, route.sections, strict=True):
+        run.enter(piece)
+        s = piece.crossing.forward(s, directions)
+        for section in sections:
+            track = tuple(route.track(section, directions))
+            if not sweeps.forward(run.system.machine, track, tuple(section.readings), s.reshape(-1), terms):
+                return _NOT_FINITE
+    derivatives = run.outputs(terms, directions)
+    return derivatives if np.isfinite(derivatives).all() else _NOT_FINITE
+
+
+@np.errstate(all="ignore")
+def _backward(route: Route, weights: Array) -> Array | Failure:
+    run, columns = route.run, weights.shape[1]
+    run.select(columns=columns)
+    terms, gradient = run.pulled_back(weights)
+    s = np.zeros((run.system.size if run.pieces else 0, columns))
+    for piece, sections in zip(run.pieces[::-1], route.sections[::-1], strict=True):
+        run.enter(piece)
+        for section in reversed(sections):
+            course = tuple(route.track(section, None)), tuple(section.readings)
+            machines = run.system.machine, *run.transposed
+            if not sweeps.backward(*machines, *course, s.reshape(-1), terms, gradient.reshape(-1)):
+                return _NOT_FINITE
+        s = piece.crossing.backward(s, gradient)
+    return gradient if np.isfinite(gradient).all() else _NOT_FINITE

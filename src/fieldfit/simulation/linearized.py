@@ -1,0 +1,218 @@
+"""One run of a simulation, with all that surrounds its variational equations as linear maps.
+
+A provider of Jacobian products has only to carry sensitivities s across each smooth piece, or their
+transposes back. Break points, events, consistent values and outputs are dealt with here.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from fieldfit.core.integrator import Integrator, Task, Trajectory
+from fieldfit.core.values import Array, Failure, Indices
+from fieldfit.errors import InputError
+from fieldfit.simulation.consistency import Inconsistent
+from fieldfit.simulation.crossing import Crossing, Crossings
+from fieldfit.simulation.dynamics import Dynamics, Stretch
+from fieldfit.simulation.simulation import Prediction, Simulation
+from fieldfit.simulation.system import System
+from fieldfit.simulation.transposed import Transposed
+
+
+class Readings(NamedTuple):
+    """At `times[i]`, each e in `range(starts[i], starts[i + 1])` adds `slopes[e] * s[unknowns[e]]` to the
+    term numbered `terms[e]`."""
+
+    times: Array
+    starts: Indices
+    terms: Indices
+    unknowns: Indices
+    slopes: Array
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A stretch of time on which the system is smooth. Its clock starts at 0, and its `length` may be 0."""
+
+    crossing: Crossing
+    """Leads into the piece. Of the result, only M s is sure to be right, unless the length is 0."""
+    length: float
+    state: Array
+    rate: Array
+    readings: Readings
+    _clock: tuple[float, float]
+
+
+class Linearized:
+    """Made by `Linearized.of`. It shares the simulation's machine, so call `select` before using that."""
+
+    def __init__(
+        self, simulation: Simulation, inputs: Mapping[str, float], prediction: Prediction, layout: "_Layout"
+    ) -> None:
+        self._simulation, self._inputs, self._layout = simulation, inputs, layout
+        self.prediction, self.terms = prediction, len(simulation._readout.columns)
+        self.pieces: Sequence[Piece] = ()
+        self._direct = sparse.csr_array((self.terms, len(simulation.parameters)))
+
+    @classmethod
+    def of(cls, simulation: Simulation, integrator: Integrator, parameters: Array) -> "Linearized | Failure":
+        """Run the simulation once, exactly as `simulation.run` would."""
+        if not isinstance(simulation, Simulation):
+            message = "this provider needs a whole simulation from its start. Choose internal or forward."
+            raise InputError(message, "method.sensitivity")
+        if simulation not in _layouts:
+            _layouts[simulation] = _Layout(simulation)
+        inputs, none = simulation._inputs(parameters), np.zeros((len(parameters), 0))
+        recorder = _Recorder(simulation, integrator, _layouts[simulation])
+        prediction = simulation._read(recorder.watched(inputs, none), inputs, none)
+        if isinstance(prediction, Failure):
+            return prediction
+        run = cls(simulation, inputs, prediction, recorder.layout)
+        direct = recorder.layout.direct
+        places = (direct.terms, direct.columns - 2 * simulation.unknowns)
+        run._direct = sparse.coo_array((recorder.slopes[1], places), shape=run._direct.shape)
+        try:
+            with np.errstate(all="ignore"):
+                run.pieces = list(recorder.pieces(inputs))
+        except Inconsistent as error:
+            return error.failure
+        return run
+
+    @property
+    def system(self) -> System:
+        return self._dynamics.system
+
+    @property
+    def transposed(self) -> tuple[int, int]:
+        """Two machines on the last linearization of `system`. In one J and M are Jᵀ and Mᵀ. The other's J
+        is Pᵀ, and it serves only `add_jacobian_times`."""
+        return self._layout.transposed.matrices, self._layout.transposed.forcing
+
+    def select(self, directions: Array | None = None, columns: int = 1) -> None:
+        """Give the system this run's parameters, and `directions` for its forcing, if there are any.
+
+        `columns` is the number of right-hand sides that the transposed machine should get ready for.
+        """
+        if self.pieces:
+            self._dynamics._machine.set_inputs(self._inputs)
+            self._layout.transposed.expect(columns)
+            if directions is not None:
+                self._dynamics._machine.set_directions(directions)
+
+    def enter(self, piece: Piece) -> None:
+        """Set the system's clock and switches to those of a piece."""
+        self._dynamics._machine.set_clock(*piece._clock)
+
+    def outputs(self, terms: Array, directions: Array) -> Array:
+        """The derivatives of the prediction, from the terms that the readings have summed."""
+        return np.asarray(self._simulation._readout.sums @ (terms + self._direct @ directions))
+
+    def pulled_back(self, weights: Array) -> tuple[Array, Array]:
+        """The transpose of `outputs`: from weights on the prediction to those on terms and directions."""
+        terms = np.ascontiguousarray(self._layout.sums_transposed @ weights)
+        return terms, np.ascontiguousarray(self._direct.T @ terms)
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        assert self._simulation.dynamics is not None
+        return self._simulation.dynamics
+
+
+class _Slopes(NamedTuple):
+    """Which entries of the outputs' Jacobian the terms need, in the order of time."""
+
+    starts: Indices
+    moments: Indices
+    terms: Indices
+    entries: Indices
+    columns: Indices
+
+
+class _Layout:
+    """What all runs of one simulation share."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        readout, outputs, n = simulation._readout, simulation._outputs, simulation.unknowns
+        rows, columns = outputs.entries
+
+        def needed(wanted: Indices) -> _Slopes:
+            marks = sparse.csr_array(
+                (np.ones(len(wanted)), (rows[wanted], wanted)), (outputs.size, len(rows))
+            )
+            picked = marks[readout.columns].tocoo()
+            moments, entries = readout.moments[picked.row], picked.col.astype(np.int64)
+            starts = moments.searchsorted(np.arange(len(readout.times) + 1))
+            return _Slopes(starts, moments, picked.row.astype(np.int64), entries, columns[entries])
+
+        self.by_state = needed(np.flatnonzero(columns < n))
+        self.direct = needed(np.flatnonzero((columns >= n) & (columns < 2 * n + len(simulation.parameters))))
+        self.sums_transposed = readout.sums.T
+        if simulation.dynamics:
+            self.transposed = Transposed(simulation.dynamics._machine)
+            self.crossings = Crossings(simulation.dynamics)
+
+
+_layouts: WeakKeyDictionary[Simulation, _Layout] = WeakKeyDictionary()
+
+
+class _Recorder:
+    """An integrator that notes, by each span's inner time, how the span began and ended."""
+
+    def __init__(self, simulation: Simulation, integrator: Integrator, layout: _Layout) -> None:
+        self._simulation, self._integrator, self.layout = simulation, integrator, layout
+        self.rtol, self.atol = integrator.rtol, integrator.atol
+        self.slopes = np.zeros(len(layout.by_state.terms)), np.zeros(len(layout.direct.terms))
+        self._tasks: dict[float, Task] = {}
+        self._ends: dict[float, Array] = {}
+
+    def integrate(self, system: System, task: Task) -> Trajectory | Failure:
+        inside = float(system._machine.values[system._machine.program.clock + 1])
+        self._tasks.setdefault(inside, task)
+        result = self._integrator.integrate(system, task)
+        if isinstance(result, Trajectory):
+            self._ends[inside] = result.states[-1].copy()
+        return result
+
+    def watched(self, inputs: Mapping[str, float], none: Array) -> Iterator[Stretch | Failure]:
+        """The stretches of the run. The outputs' slopes are taken on the way."""
+        simulation = self._simulation
+        for stretch in simulation._stretches(self, inputs, none):
+            if isinstance(stretch, Stretch):
+                first, stop = stretch.first, stretch.first + len(stretch.states)
+                times = simulation._readout.times[first:stop]
+                _, found = simulation._outputs.slopes(times, stretch.inside, stretch.states)
+                for slopes, at in zip(self.slopes, (self.layout.by_state, self.layout.direct), strict=True):
+                    own = slice(at.starts[first], at.starts[stop])
+                    slopes[own] = found[at.moments[own] - first, at.entries[own]]
+            yield stretch
+
+    def pieces(self, inputs: Mapping[str, float]) -> Iterator[Piece]:
+        dynamics, times, at = self._simulation.dynamics, self._simulation._readout.times, self.layout.by_state
+        if dynamics is None or not len(times):
+            return
+        crossings, state, done = self.layout.crossings, np.zeros(dynamics.system.size), 0
+
+        def readings(stop: int, begin: float, end: float) -> Readings:
+            local = times[done:stop].clip(max=end) - begin
+            return Readings(local, at.starts[done : stop + 1], at.terms, at.columns, self.slopes[0])
+
+        for number, span in enumerate(dynamics.schedule.spans(inputs, times[-1])):
+            task, clock = (
+                self._tasks[span.inside] if span.begin < span.end else None,
+                (span.begin, span.inside),
+            )
+            at_start = int(times.searchsorted(span.begin, "right")) if number == 0 else 0
+            crossing, state = crossings.into(span, number == 0, state, None if at_start else task, self.atol)
+            if at_start or task is None:
+                stop = max(done, at_start)
+                yield Piece(crossing, 0.0, state, 0 * state, readings(stop, span.begin, span.begin), clock)
+                crossing, done = Crossing(()), stop
+            if task:
+                stop = int(times.searchsorted(span.end + dynamics.schedule.slack(span.end), "right"))
+                wanted = readings(stop, span.begin, span.end)
+                yield Piece(crossing, span.end - span.begin, task.state, task.rate, wanted, clock)
+                state, done = self._ends[span.inside], stop
