@@ -71,7 +71,7 @@ def profile(
     if problem is None:
         raise InputError("a profile needs the model, which this result does not hold. Pass the problem.")
     names = free_among(problem, parameters)
-    result = fitted if isinstance(fitted, Result) else fit(problem)
+    result = fitted if isinstance(fitted, Result) else fit(problem, numerical_error=False)
     if not result.converged:
         raise ComputationError(f"a profile starts from a converged fit, and this is none: {result.message}")
     if not names:

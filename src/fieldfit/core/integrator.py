@@ -1,7 +1,7 @@
 """The integrator interface. Break points, events and consistent initial values are handled outside it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from fieldfit.core.values import Array, Failure
 from fieldfit.simulation.system import System
@@ -21,6 +21,11 @@ class Task:
 
     There are no columns unless the integrator declares `internal-sensitivities`.
     """
+    record: Any = None
+    """With the capability `replay`: the steps to take, as an earlier trajectory gave them.
+
+    The span may have changed its length since.
+    """
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,10 @@ class Trajectory:
     sensitivities: Array | None = None
     """By (time, unknown, direction), if the task has directions."""
     steps: int = 0
+    record: Any = None
+    """With the capability `replay` and that option on: the steps and orders taken, in any form."""
+    error: float = 0.0
+    """Likewise: the largest error estimate of a step, in units of the tolerance."""
 
 
 class Integrator(Protocol):

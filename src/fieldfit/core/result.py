@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fieldfit.core.numerical_check import NumericalCheck
 from fieldfit.core.values import Array
 from fieldfit.errors import InputError
 
@@ -113,6 +114,8 @@ class Result:
     """The distinct minima of a multistart, the lowest first."""
     sampling: dict[str, int] = field(default_factory=dict, repr=False)
     """The `starts`, `bootstrap` and `seed` of a fit that drew random numbers."""
+    numerical_check: NumericalCheck | None = field(default=None, repr=False)
+    """How the numerical errors were found, and whether they are acceptable."""
     sigma_known: bool = field(default=False, repr=False)
     log_likelihood: float | None = field(default=None, repr=False)
     """For independent normal errors. None under a robust loss."""
@@ -178,6 +181,7 @@ class Result:
             "derived": {name: asdict(estimate) for name, estimate in self.derived.items()},
             "significance": [asdict(rank) for rank in self.significance],
             "minima": [asdict(minimum) for minimum in self.minima],
+            "numerical_check": self.numerical_check and asdict(self.numerical_check),
             "order": list(self.parameters),  # of the matrices, since other programs may sort the keys
             "correlation": self.correlation,
             "covariance": self.covariance,
@@ -188,7 +192,7 @@ class Result:
             "data_digest": self.data_digest,
             "sampling": self.sampling,
             "counts": dict.fromkeys(("iterations", "residuals", "jacobians", "rhs")) | self.counts,
-            "seconds": dict.fromkeys(("setup", "fit")) | self.seconds,
+            "seconds": dict.fromkeys(("setup", "fit", "numerical_error")) | self.seconds,
             "method": self.method,
             "warnings": self.warnings,
             "history": [asdict(iteration) for iteration in self.history],
@@ -206,6 +210,7 @@ class Result:
                 raise ValueError("its status is unknown")
             if sorted(content["order"]) != sorted(content["parameters"]):
                 raise ValueError("its order does not list its parameters")
+            check = content.get("numerical_check")
             return cls(
                 status=str(content["status"]),
                 message=str(content["message"]),
@@ -232,6 +237,7 @@ class Result:
                     for e in content["minima"]
                 ],
                 sampling={key: int(number) for key, number in content["sampling"].items()},
+                numerical_check=None if check is None else NumericalCheck.from_dict(check),
                 sigma_known=_flag(content["sigma_known"]),
                 log_likelihood=_optional(content["log_likelihood"]),
                 data_digest=str(content["data_digest"]),

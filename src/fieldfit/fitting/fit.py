@@ -1,12 +1,13 @@
 """Fitting a problem's parameters to its data."""
 
 import time
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, Unpack
 
 from fieldfit.core.result import Result
 from fieldfit.core.scaled_problem import Callback
-from fieldfit.fitting.method import MethodChoices, with_choices
+from fieldfit.fitting.method import MethodChoices, with_choices, with_shooting
 from fieldfit.fitting.run import Plan, run
 from fieldfit.fitting.solve import solve as solve
 from fieldfit.model.problem import Problem, load
@@ -23,6 +24,9 @@ def fit(
     *,
     data: Any = None,
     callback: Callback | None = None,
+    numerical_error: bool | None = None,
+    refine: bool = False,
+    shooting: int | Sequence[float] | Mapping[str, Any] | None = None,
     starts: int | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
@@ -37,6 +41,12 @@ def fit(
     `data` replaces the problem's: a path, a DataFrame or a dict of arrays. `callback` gets each iterate, or
     the end of each of several starts, and stops the fit by returning True.
 
+    Every fit ends with a cheap check of how far the grid and the tolerances have moved the estimates.
+    `numerical_error=True` measures that by refitting instead, and False leaves it out. `refine` goes on to
+    finer grids and tolerances until the numerical errors are below the statistical ones.
+
+    `shooting` is a number of intervals for multiple shooting, or whatever `[method] shooting` takes.
+
     `starts` fits from that many points, on this machine's cores or at the Dask `scheduler`, and keeps the
     best. `bootstrap` refits that many resampled data sets for a second kind of interval. Both follow `seed`.
 
@@ -45,6 +55,8 @@ def fit(
     """
     began = time.perf_counter()
     plan = Plan(
+        numerical_error=numerical_error,
+        refine=refine,
         starts=starts,
         bootstrap=bootstrap,
         seed=seed,
@@ -54,4 +66,4 @@ def fit(
         overwrite=overwrite,
         callback=callback,
     )
-    return run(prepared(problem, data, method), plan, began)
+    return run(with_shooting(prepared(problem, data, method), shooting), plan, began)

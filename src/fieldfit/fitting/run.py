@@ -1,4 +1,4 @@
-"""The course of one call of `fit`: resume, search, solve, assess, resample, save."""
+"""The course of one call of `fit`: resume, search, solve, assess, refine, resample, save."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -17,6 +17,7 @@ from fieldfit.fitting.bootstrap import FEWEST_SAMPLES, with_bootstrap
 from fieldfit.fitting.checkpoint import Checkpoint
 from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.refine import Refinement
 from fieldfit.fitting.solve import continued, counting_on, solve, starting_at, with_work
 from fieldfit.model.problem import Problem
 from fieldfit.report.folder import Folder
@@ -35,11 +36,22 @@ class Plan:
     out: str | PathLike[str] | None = None
     resume: bool = False
     overwrite: bool = False
+    numerical_error: bool | None = False
+    """None stands for the cheap check, which a fit that another command builds on does without."""
+    refine: bool = False
     callback: Callback | None = None
     progress: Callable[[str], None] = lambda text: None
 
     def __post_init__(self) -> None:
         _check(self.sampling)
+        if self.numerical_error not in (None, True, False):
+            raise InputError(
+                f"expected True, False or None, but found {self.numerical_error!r}.", "numerical_error"
+            )
+        if self.refine and self.numerical_error is False:
+            raise InputError(
+                "refining needs the numerical error, which is switched off. Drop one of the two.", "refine"
+            )
         if self.resume and self.overwrite:
             raise InputError("resume goes on with a fit and overwrite begins afresh. Choose one of the two.")
         if (self.resume or self.overwrite) and self.out is None:
@@ -68,9 +80,11 @@ def run(problem: Problem, plan: Plan, began: float) -> Result:
         else:
             checkpoint.remove()
     loading = sum(timings)
+    checking = {key: spent for key, spent in result.seconds.items() if key == "numerical_error"}
+    fitting = time.perf_counter() - ready - loading - sum(checking.values())
     result = replace(
         result,
-        seconds={"setup": ready - began + loading, "fit": time.perf_counter() - ready - loading},
+        seconds={"setup": ready - began + loading, "fit": fitting, **checking},
         sampling=checkpoint.sampling,
         warnings=[*result.warnings, *_idle_options(plan, checkpoint)],
     )
@@ -118,8 +132,12 @@ def _idle_options(plan: Plan, checkpoint: Checkpoint) -> list[str]:
 
 def _estimated(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Result:
     sampling = checkpoint.sampling
-    result = (_from_many if "starts" in sampling else _from_one)(objective, plan, checkpoint)
-    result = assessed(objective, result)
+    if "starts" in sampling:
+        result, on_search = _from_many(objective, plan, checkpoint)
+    else:
+        result, on_search = _from_one(objective, plan, checkpoint), []
+    objective, result = _checked(objective, assessed(objective, result), plan)
+    result = replace(result, warnings=[*result.warnings, *on_search])
     if "bootstrap" not in sampling or result.status == "interrupted":
         return result
     try:
@@ -128,6 +146,23 @@ def _estimated(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Resu
         return replace(
             result, status="interrupted", message="The fit is done, but its bootstrap was interrupted."
         )
+
+
+def _checked(objective: Objective, result: Result, plan: Plan) -> tuple[Objective, Result]:
+    """The result with its numerical errors, and its objective, which refining replaces."""
+    full = bool(plan.numerical_error or plan.refine)
+    if plan.numerical_error is False or not objective.free:
+        return objective, result
+    if not result.converged:
+        unmet = ["The numerical error is not known: that needs a converged fit."] if full else []
+        return objective, replace(result, warnings=[*result.warnings, *unmet])
+    stage = Refinement(objective, result, plan.progress)
+    try:
+        stage.run(full=full, refine=plan.refine)
+    except KeyboardInterrupt:
+        message = "The fit is done, but the check of its numerical error was interrupted."
+        stage.result = replace(stage.result, status="interrupted", message=message)
+    return stage.objective, replace(stage.result, seconds={"numerical_error": stage.seconds})
 
 
 def _going_on(objective: Objective, history: Sequence[Iteration], callback: Callback | None) -> Result:
@@ -148,7 +183,8 @@ def _from_one(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Resul
     return _going_on(objective, history, counting_on(record, history))
 
 
-def _from_many(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Result:
+def _from_many(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> tuple[Result, list[str]]:
+    """The best fit, and the warnings about the search."""
     from fieldfit.fitting import multistart
     from fieldfit.fitting.starts import space_filling
 
@@ -178,5 +214,5 @@ def _from_many(objective: Objective, plan: Plan, checkpoint: Checkpoint) -> Resu
         message = (
             f"The search was interrupted after {len(fits)} of {len(starts)} starts. This is the best so far."
         )
-        return replace(result, status="interrupted", message=message)
-    return replace(result, warnings=[*result.warnings, *multistart.search_warnings(result, in_order)])
+        return replace(result, status="interrupted", message=message), []
+    return result, multistart.search_warnings(result, in_order)

@@ -19,6 +19,7 @@ from fieldfit.core.scaled_problem import Callback
 from fieldfit.core.values import Failure, Parameter
 from fieldfit.errors import InputError
 from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.replay import Replay, replays
 
 _ROUNDS = 40
 _SETTLED = 1e-4
@@ -94,6 +95,8 @@ def with_work(result: Result, others: Sequence[Result]) -> Result:
 
 def _estimator(objective: Objective, warm: bool) -> _Estimator:
     """What fits with the weights as they are at each call."""
+    if replays(objective):
+        return Replay(objective).estimate
     if not objective.method.shooting:
         return partial(_single_shooting, objective)
     from fieldfit.shooting.estimator import MultipleShooting

@@ -29,6 +29,8 @@ class Capability(StrEnum):
     """Integrator: works on F(t, y, y') = 0 itself. Without this it is given the view y' = f(t, y)."""
     INTERNAL_SENSITIVITIES = "internal-sensitivities"
     """Integrator: differentiates its own steps when the task carries sensitivities."""
+    REPLAY = "replay"
+    """Integrator: with its option `replay` on, it records its steps, and repeats those of a task's record."""
     THREADS = "threads"
     """Integrator: may run in several threads at once, and gains by it."""
     PRODUCTS = "products"

@@ -25,6 +25,8 @@ def provenance(problem: Problem, result: Result) -> dict[str, Any]:
     sections = [document.get("data", {}), *document.get("experiments", {}).values()]
     held = sum("values" in experiment.data for experiment in problem._experiments)
     options = "".join(f" --{key} {number}" for key, number in result.sampling.items())
+    if result.numerical_check and result.numerical_check.method == "refitted":
+        options += " --numerical-error"
     return {
         "date": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         "command": f"fieldfit fit problem.toml{options}",

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from fieldfit.core.numerical_check import NumericalCheck
     from fieldfit.core.result import Estimate, Result
 
 MOST_MINIMA = 10
@@ -33,21 +34,48 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def estimate_table(title: str, estimates: Mapping[str, Estimate]) -> tuple[list[str], list[list[str]]]:
+def estimate_table(
+    title: str, estimates: Mapping[str, Estimate], check: NumericalCheck | None = None
+) -> tuple[list[str], list[list[str]]]:
     """The header and rows that both the terminal and the report show. The last column holds remarks."""
-    each = list(estimates.values())
+    each, coarse = list(estimates.values()), check.too_large if check else []
     columns = {
         title: list(estimates),
         "value": [f"{figure(e.value)} {e.unit}".strip() for e in each],
         "std. error": [figure(e.std_error, 3) for e in each],
-        "95% interval": [span(e.interval) for e in each],
     }
-    if any(e.bootstrap_interval for e in each):
-        columns["95% by bootstrap"] = [span(e.bootstrap_interval) for e in each]
     if any(e.numerical_error is not None for e in each):
         columns["numerical error"] = [figure(e.numerical_error, 2) for e in each]
-    columns[""] = [_remarks(e) for e in each]
+    columns["95% interval"] = [span(e.interval) for e in each]
+    if any(e.bootstrap_interval for e in each):
+        columns["95% by bootstrap"] = [span(e.bootstrap_interval) for e in each]
+    columns[""] = [_remarks(e, name in coarse) for name, e in estimates.items()]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def numerical_verdict(check: NumericalCheck) -> str:
+    tried = check.sources[0].resolution
+    how = "refitting" if check.method == "refitted" else f"one solution at {tried}"
+    verdict = "small enough" if check.acceptable else "TOO LARGE"
+    return f"The numerical error at {check.resolution} is {verdict}, judging by {how}."
+
+
+def sources_table(check: NumericalCheck) -> tuple[list[str], list[list[str]]]:
+    rows = [[name, *(f"{s.errors[name]:+.2g}" for s in check.sources)] for name in check.sources[0].errors]
+    return ["error from", *(source.name for source in check.sources)], rows
+
+
+def levels_table(result: Result) -> tuple[list[str], list[list[str]]]:
+    """The estimates at each resolution that `refine` has passed through."""
+    check, free = result.numerical_check, [name for name, e in result.parameters.items() if not e.fixed]
+    assert check is not None
+    levels = [
+        *((level.resolution, level.parameters) for level in check.levels),
+        (check.resolution, result.values),
+    ]
+    return ["refinement", *free], [
+        [at, *(figure(values.get(name)) for name in free)] for at, values in levels
+    ]
 
 
 def minima_table(result: Result) -> tuple[list[str], list[list[str]]]:
@@ -78,10 +106,16 @@ def summary(result: Result) -> str:
     parts = [
         f"{result.name or 'fit'}: {result.status} after {iterations}, in {figure(seconds, 3)} s\n"
         f"residual {figure(result.residual)} from {counted(result.measurements, 'measurement')}",
-        table(*estimate_table("parameter", result.parameters)),
+        table(*estimate_table("parameter", result.parameters, result.numerical_check)),
     ]
     if result.derived:
         parts.append(table(*estimate_table("derived", result.derived)))
+    if check := result.numerical_check:
+        parts.append(numerical_verdict(check))
+        if check.method == "refitted" and check.sources[0].errors:
+            parts.append(table(*sources_table(check)))
+        if check.levels:
+            parts.append(table(*levels_table(result)))
     if len(result.significance) > 1 and result.converged:
         order = ", ".join(rank.name for rank in result.significance)
         parts.append(f"From the best determined to the least: {order}.\n{advice(result)}".strip())
@@ -90,10 +124,11 @@ def summary(result: Result) -> str:
     return "\n\n".join(parts)
 
 
-def _remarks(estimate: Estimate) -> str:
+def _remarks(estimate: Estimate, coarse: bool) -> str:
     flags = {
         "fixed": estimate.fixed,
         "at a bound": estimate.at_bound,
         "not determined": estimate.identifiable is False,
+        "numerical error too large": coarse,
     }
     return ", ".join(flag for flag, holds in flags.items() if holds)

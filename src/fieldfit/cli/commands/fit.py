@@ -13,10 +13,21 @@ from fieldfit.report.text import summary
 def register(commands: Any) -> None:
     parser = add_command(commands, "fit", "estimate the parameters from the data", run)
     add_problem(parser)
+    parser.add_argument("--shooting", type=int, metavar="N", help="use multiple shooting, on N intervals")
     add_starts(parser)
     parser.add_argument(
         "--bootstrap", type=int, metavar="N", help="also intervals from N resampled data sets"
     )
+    parser.add_argument(
+        "--replay", action="store_true", help="keep the integrator's steps between evaluations"
+    )
+    group = parser.add_argument_group("the error of the grid and the tolerances")
+    group.add_argument(
+        "--numerical-error",
+        action=argparse.BooleanOptionalAction,
+        help="measure it by refitting, or leave out even the cheap check that every fit makes",
+    )
+    group.add_argument("--refine", action="store_true", help="refine until it is below the statistical error")
     group = parser.add_argument_group("saving")
     group.add_argument("--out", type=Path, metavar="DIR", help="write the result, residuals and report here")
     group.add_argument("--resume", action="store_true", help="go on with the unfinished fit in DIR")
@@ -25,11 +36,15 @@ def register(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from fieldfit.fitting import run as course
+    from fieldfit.fitting.method import with_shooting
+    from fieldfit.fitting.replay import with_replay
 
     began, progress = time.perf_counter(), Progress()
     keys = ("starts", "bootstrap", "seed", "scheduler", "out", "resume", "overwrite")
-    plan = course.Plan(**{key: getattr(options, key) for key in keys}, progress=progress.show)
-    problem = problem_from(options)
+    checks = {"numerical_error": options.numerical_error, "refine": options.refine}
+    plan = course.Plan(**{key: getattr(options, key) for key in keys}, **checks, progress=progress.show)
+    problem = with_shooting(problem_from(options), options.shooting)
+    problem = with_replay(problem) if options.replay else problem
     with progress:
         result = course.run(problem, plan, began)
     if options.json:

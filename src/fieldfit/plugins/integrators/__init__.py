@@ -38,6 +38,8 @@ class BdfOptions(Tolerances):
 @dataclass(frozen=True)
 class LimexOptions(Tolerances):
     max_order: int = 7
+    replay: bool = False
+    """In a fit, keep the steps and orders from one evaluation to the next."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -83,7 +85,7 @@ def fieldfit_integrators() -> Iterator[Plugin]:
         summary="Extrapolated linearly implicit Euler method of variable order and step",
         factory=f"{__name__}.limex:Limex",
         options=LimexOptions,
-        capabilities=_IMPLICIT,
+        capabilities=_IMPLICIT | {Capability.REPLAY},
     )
     yield Plugin(
         name="odex",

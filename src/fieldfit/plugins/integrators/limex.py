@@ -8,10 +8,13 @@ See Deuflhard and Nowak, Extrapolation integrators for quasilinear implicit ODEs
 Wanner, Solving Ordinary Differential Equations II (1996), sections IV.9 and VI.5.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from fieldfit.core import Array, compiled
+from fieldfit.core import Array, Failure, System, Task, Trajectory, compiled
 from fieldfit.plugins.integrators import LimexOptions, extrapolation, implicit, limex_step, one_step
+from fieldfit.plugins.integrators.limex_replay import END, ERROR, ROW, Slave, stretched
 from fieldfit.plugins.integrators.stepping import (
     DONE,
     STEP_TOO_SMALL,
@@ -22,6 +25,7 @@ from fieldfit.plugins.integrators.stepping import (
 
 # Where the defect is checked, and its weight: at both ends, and where the dense output is worst.
 _PROBES = ((1.0, 1.0), (0.0, 0.05), (0.35, 1.0), (0.1, 1.0))
+_LONGEST_RECORD = 1_000_000
 
 
 @compiled.jit
@@ -39,6 +43,7 @@ def _steps(
     results: Array,
     errors: Array,
     dense: Array,
+    record: Array,
 ) -> tuple[int, float, int, int]:
     n, size, end, rows = len(y), len(y) + len(s), times[-1], len(results)
     w, w_new, weights = np.zeros(size), np.zeros(size), np.zeros(n)
@@ -102,8 +107,9 @@ def _steps(
             written = one_step.write_outputs(
                 times, written, t, t_new, w, w_new, 1.0, table, increments, states, sensitivities
             )
-        for i in range(n):
-            rate[i] = increments[limex_step.first_increment(row + 1) - 1, i] * (row + 2) / h
+        limex_step.final_rate(increments, row, h, rate)
+        if steps < len(record):
+            record[steps, END], record[steps, ROW], record[steps, ERROR] = t_new, row, error
         t, steps, w, w_new = t_new, steps + 1, w_new, w
         if t == end:
             return DONE, t, steps, 0
@@ -111,8 +117,23 @@ def _steps(
     return TOO_MANY_STEPS, t, steps, hardest(work[0][:n], weights)
 
 
-class Limex(CompiledIntegrator):
+class _Master(CompiledIntegrator):
     steps = _steps
 
+
+class Limex:
     def __init__(self, options: LimexOptions) -> None:
-        super().__init__(options, *limex_step.tables(options.max_order))
+        self.rtol, self.atol, self._options = float(options.rtol), float(options.atol), options
+
+    def integrate(self, system: System, task: Task) -> Trajectory | Failure:
+        options = self._options
+        kind: type[CompiledIntegrator]
+        if task.record is None:
+            kind, record = _Master, np.empty((min(options.max_steps, _LONGEST_RECORD) * options.replay, 3))
+        else:
+            kind, record = Slave, stretched(task.record, task.times[-1])
+        result = kind(options, *limex_step.tables(options.max_order), record).integrate(system, task)
+        if isinstance(result, Failure) or result.steps > len(record):
+            return result
+        record = record[: result.steps].copy()
+        return replace(result, record=record, error=float(record[:, ERROR].max()))

@@ -64,6 +64,13 @@ def first_increment(row: int) -> int:
 
 
 @compiled.inner
+def final_rate(increments: Array, row: int, step: float, rate: Array) -> None:
+    """The slope of a row's last substep."""
+    for i in range(len(rate)):
+        rate[i] = increments[first_increment(row + 1) - 1, i] * (row + 2) / step
+
+
+@compiled.inner
 def add_row(
     machine: int, t: float, step: float, row: int, w: Array, rate: Array, increments: Array, work: Array
 ) -> int:
