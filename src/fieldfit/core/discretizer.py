@@ -1,7 +1,7 @@
 """The discretizer interface: from a model to F(t, y, y', p) = 0, as expressions on a grid."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -63,6 +63,8 @@ class Discretization:
     """For each event of the model, the new values of the blocks' `unknowns` that it changes."""
     conditions: Sequence[tuple[str, Indices]] = ()
     """The rows that a boundary or interface condition enters, by its key."""
+    stops: Mapping[str, Expr] = field(default_factory=dict)
+    """For each of the model's `stops`, an array that is positive where the condition holds."""
     review: Callable[[Mapping[str, float], float, Array], Mapping[str, str]] = lambda inputs, t, y: {}
     """Warnings about the grid, by key, given the inputs and the state at one time."""
 

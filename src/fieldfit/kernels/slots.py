@@ -40,6 +40,8 @@ FACTOR_COMPLEX = 26
 SOLVE_COMPLEX = 27
 COMPLEX_FACTORS = 28
 
+GUARD = 39  # address of the description of the stopping conditions, if there are any
+
 # Filled only for an integrator that asks for the view y' = f(t, y).
 SLOPE = 40
 SENSITIVITY_SLOPE = 41

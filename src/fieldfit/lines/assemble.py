@@ -13,10 +13,13 @@ from fieldfit.lines.grid import Patch, Place, Site
 from fieldfit.lines.peclet import PecletReview
 from fieldfit.lines.probes import concatenated, is_rigid, node_positions, probe, sampled
 from fieldfit.lines.scheme import Scheme
-from fieldfit.model.model import Event, Observable, depends_on_position, local_parts
+from fieldfit.model.model import Event, Observable, depends_on_position, in_region, local_parts
 from fieldfit.symbolic.calculus import time_derivative
 from fieldfit.symbolic.expression import ZERO, Expr, constant, node, rewrite
 from fieldfit.symbolic.linear import apply, combine
+
+_Rows = dict[tuple[int, Site], Expr]
+"""By axis and end, what takes the place of a field's equation there."""
 
 
 def assemble(scheme: Scheme) -> Discretization:
@@ -36,6 +39,7 @@ class _Assembly:
             self._add(name, self.unknowns.states[name], None, {})
         jumps = [self._jump(event) for event in self.model.events]
         outputs = {name: self._output(observable) for name, observable in self.model.observables.items()}
+        stops = {key: self._stop(key, condition) for key, condition in self.model.stops.items()}
         self._add_auxiliaries()
         return Discretization(
             blocks=self.blocks,
@@ -43,6 +47,7 @@ class _Assembly:
             outputs=outputs,
             jumps=jumps,
             conditions=self.conditions,
+            stops=stops,
             review=PecletReview(self.scheme),
         )
 
@@ -68,35 +73,38 @@ class _Assembly:
         for patch in self.scheme.patches:
             for name in self.model.fields:
                 replaced = {
-                    end: row for (field, end), row in rows.items() if (field, end.patch) == (name, patch)
+                    (0, end.sites[0]): row
+                    for (field, end), row in rows.items()
+                    if (field, end.patch) == (name, patch)
                 }
                 replaced |= self._boundary_rows(name, patch)
-                self._add(name, self.unknowns.fields[name][patch.index], patch, replaced)
+                self._add(name, self.unknowns.own[name][patch.index], patch, replaced)
 
-    def _boundary_rows(self, name: str, patch: Patch) -> dict[Place, Expr]:
+    def _boundary_rows(self, name: str, patch: Patch) -> _Rows:
         rows = {}
         for i, axis in enumerate(patch.axes):
             for site, outermost in ((Site.LOW, 0), (Site.HIGH, -1)):
                 condition = self.model.fields[name].boundary.get(f"{axis.name}_{site.value}")
                 if condition is None or patch is not self.scheme.patches[outermost]:
                     continue
-                end = patch.nodes.moved(i, site)
+                end = self.scheme.home(name, patch).moved(i, site)
                 self._note(condition.key, name, end, i)
                 if (row := self.scheme.closure(patch, i, site).rows.get(name)) is None:
                     continue
                 with self._reading(condition.key):
-                    rows[end] = self.scheme.value(row, end)
+                    rows[i, site] = self.scheme.value(row, end)
                     if not local_parts(row, "field"):
                         # A condition on far values alone would leave the band singular.
                         here = self.scheme.value(node("field", value=name), end)
-                        rows[end] += here - self.unknowns.standing_for(here)
+                        rows[i, site] += here - self.unknowns.standing_for(here)
         return rows
 
     def _note(self, key: str, name: str, end: Place, axis: int) -> None:
-        indices = self.unknowns.fields[name][end.patch.index].value.array
-        self.conditions.append((key, indices[end.patch.nodes.end_selection(axis, end.sites[axis]).indices]))
+        indices = self.unknowns.own[name][end.patch.index].value.array
+        pick = self.scheme.home(name, end.patch).end_selection(axis, end.sites[axis])
+        self.conditions.append((key, indices[pick.indices]))
 
-    def _add(self, name: str, unknowns: Expr, patch: Patch | None, replaced: dict[Place, Expr]) -> None:
+    def _add(self, name: str, unknowns: Expr, patch: Patch | None, replaced: _Rows) -> None:
         unknown = self.model.fields[name] if patch else self.model.states[name]
         key, initial_key = unknown.equation.key, f"{unknown.key}.initial"
         with self._reading(key):
@@ -106,10 +114,10 @@ class _Assembly:
                 else self.scheme.value(unknown.equation.residual, None)
             )
         with self._reading(initial_key):
-            initial = self.scheme.value(unknown.initial, patch.nodes if patch else None)
-        for end, row in replaced.items():  # in a corner the last coordinate's condition wins
-            axis = next(i for i, site in enumerate(end.sites) if site.is_end)
-            pick = end.patch.nodes.end_selection(axis, end.sites[axis])
+            initial = self.scheme.value(unknown.initial, self.scheme.home(name, patch) if patch else None)
+        for (axis, site), row in replaced.items():  # in a corner the last coordinate's condition wins
+            assert patch is not None
+            pick = self.scheme.home(name, patch).end_selection(axis, site)
             residual = combine([(sparse.eye_array(unknowns.size) - pick.T @ pick, residual), (pick.T, row)])
         self.blocks.append(Block(unknowns, residual, initial, key, initial_key, unknown.algebraic))
 
@@ -122,10 +130,19 @@ class _Assembly:
                         self.scheme.value(e, None), event.key
                     )
                 for patch, unknowns in zip(
-                    self.scheme.patches, self.unknowns.fields.get(name, ()), strict=False
+                    self.scheme.patches, self.unknowns.own.get(name, ()), strict=False
                 ):
-                    changes[unknowns] = self._rate_free(self.scheme.value(e, patch.nodes), event.key)
+                    home = self.scheme.home(name, patch)
+                    changes[unknowns] = self._rate_free(self.scheme.value(e, home), event.key)
         return changes
+
+    def _stop(self, key: str, condition: Expr) -> Expr:
+        with self._reading(key):
+            if not depends_on_position(condition):
+                return self._rate_free(self.scheme.value(condition, None), key)
+            places = [patch.nodes for patch in self.scheme.patches]
+            each = [self.scheme.value(in_region(condition, p.patch.index), p) for p in places]
+            return self._rate_free(concatenated(each, [p.size for p in places]), key)
 
     def _output(self, observable: Observable) -> Output:
         e, positions, key = observable.value, observable.positions, observable.key

@@ -76,6 +76,11 @@ class Patch:
     def nodes(self) -> Place:
         return Place(self, (Site.NODES,) * len(self.axes))
 
+    def home(self, side: str | None) -> Place:
+        """The nodes on a side such as "r_max", or else all nodes."""
+        name, _, end = (side or "").rpartition("_")
+        return Place(self, tuple(Site(end) if axis.name == name else Site.NODES for axis in self.axes))
+
 
 @dataclass(frozen=True)
 class Place:

@@ -110,9 +110,13 @@ class Scheme(ABC):
         """The residual of a field's equation in one region, as an expression of the model."""
         return in_region(self.model.fields[field].equation.residual, patch.index)
 
+    def home(self, field: str, patch: Patch) -> Place:
+        """The nodes at which a field has unknowns: all, or those of one boundary."""
+        return patch.home(self.model.fields[field].on)
+
     def residual(self, field: str, patch: Patch) -> Expr:
-        """A field's equation at the nodes, before conditions replace any of its rows."""
-        return self.value(self.equation(field, patch), patch.nodes)
+        """A field's equation at its `home`, before conditions replace any of its rows."""
+        return self.value(self.equation(field, patch), self.home(field, patch))
 
     def closure(self, patch: Patch, axis: int, site: Site) -> Closure:
         """The conditions at an end. At an interface there are none."""
@@ -130,7 +134,8 @@ class Scheme(ABC):
             if (side := f"{name}_{site.value}") in unknown.boundary
         }
         equations = [self.equation(field, patch) for field in model.fields]
-        diffusing = [f for f in model.fields if any(self.order(e, axis, f) == 2 for e in equations)]
+        extended = [field for field, unknown in model.fields.items() if unknown.varies_along(name)]
+        diffusing = [f for f in extended if any(self.order(e, axis, f) == 2 for e in equations)]
         solvable = {f: e for f, e in conditions.items() if f in diffusing and self.order(e, axis) == 1}
         solved = solved_slopes(model, solvable, name)
         gradients = {f: without_slopes(solved[slope(f)], name) for f in diffusing if slope(f) in solved}

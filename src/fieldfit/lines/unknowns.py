@@ -1,32 +1,48 @@
 """The numbering of the unknowns: fields node by node, which keeps the band narrow, then the border."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fieldfit.core.discretizer import unknowns_at
-from fieldfit.lines.grid import Patch
+from fieldfit.lines.grid import Patch, Place, Site
 from fieldfit.model.model import Model
 from fieldfit.symbolic.expression import Expr
+
+_LAYERS = {Site.NODES: slice(None), Site.LOW: slice(1), Site.HIGH: slice(-1, None)}
 
 
 class Unknowns:
     def __init__(self, model: Model, patches: Sequence[Patch]) -> None:
         self.fields: dict[str, list[Expr]] = {name: [] for name in model.fields}
-        """By field, its values at the nodes of each patch."""
+        """By field, its values at the nodes of each patch. One on a boundary repeats across the domain."""
+        self.own: dict[str, list[Expr]] = {name: [] for name in model.fields}
+        """The same without repetitions: the values at the field's `home`."""
         self.size = 0
         for patch in patches:
-            shape = patch.nodes.shape
-            longest_first = np.argsort(-np.array(shape), kind="stable")
-            numbers = np.arange(patch.nodes.size).reshape([shape[i] for i in longest_first])
-            numbers = numbers.transpose(np.argsort(longest_first))
-            for offset, each in enumerate(self.fields.values()):
-                each.append(unknowns_at(self.size + numbers * len(self.fields) + offset))
-            self.size += patch.nodes.size * len(self.fields)
+            self._number(patch, {name: patch.home(field.on) for name, field in model.fields.items()})
         self.band = self.size
         self.states = {name: self.added(1) for name in model.states}
         self.auxiliary: dict[Expr, Expr] = {}
         """By expression, the unknown that is set equal to it. The expression may need that very unknown."""
+
+    def _number(self, patch: Patch, homes: Mapping[str, Place]) -> None:
+        shape = patch.nodes.shape
+        layers = [tuple(_LAYERS[site] for site in home.sites) for home in homes.values()]
+        present = np.zeros((*shape, len(homes)), dtype=np.int64)
+        for k, layer in enumerate(layers):
+            present[(*layer, k)] = 1
+        longest_first = [*np.argsort(-np.array(shape), kind="stable"), len(shape)]
+        ordered = present.transpose(longest_first)
+        numbers = (
+            (self.size - 1 + ordered.cumsum()).reshape(ordered.shape).transpose(np.argsort(longest_first))
+        )
+        for k, (name, layer) in enumerate(zip(homes, layers, strict=True)):
+            own = numbers[(*layer, k)]
+            self.own[name].append(unknowns_at(own))
+            repeated = self.own[name][-1] if own.shape == shape else unknowns_at(np.broadcast_to(own, shape))
+            self.fields[name].append(repeated)
+        self.size += int(present.sum())
 
     def added(self, count: int) -> Expr:
         """New unknowns in the border."""

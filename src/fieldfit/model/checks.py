@@ -7,6 +7,7 @@ from itertools import pairwise
 from fieldfit.model.model import Model, depends_on_position, local_parts
 from fieldfit.symbolic.calculus import is_affine
 from fieldfit.symbolic.expression import Expr, fold, outermost
+from fieldfit.symbolic.operations import CONDITIONS
 
 MAX_OPERATOR_NESTING = 12
 
@@ -35,6 +36,8 @@ def _expressions(model: Model) -> Iterator[tuple[str, Expr, str]]:
         yield observable.key, observable.value, "observable"
     for constraint in model.constraints:
         yield constraint.key, constraint.value, "state constraint"
+    for key, condition in model.stops.items():
+        yield key, condition, "stop"
 
 
 def _fault(e: Expr, role: str) -> str | None:
@@ -55,10 +58,14 @@ def _fault(e: Expr, role: str) -> str | None:
         return "before() and after() belong in interface conditions. Elsewhere use at()."
     if role.startswith("state") and depends_on_position(e):
         return "this must be one number, but it depends on position. Use at(..., position) or integral(...)."
-    if role.endswith(("initial", "change")) and e.has("dt"):
+    if role.endswith(("initial", "change", "stop")) and e.has("dt"):
         return "dt() cannot be used here. Write out the rate instead."
     if role.endswith("initial") and e.has("field", "state"):
         return "an initial value cannot use unknowns. Put what they share under [definitions]."
+    if role == "stop" and not (e.op in CONDITIONS and e.has("field", "state")):
+        return 'expected a condition on the unknowns, such as "T > 650".'
+    if role == "stop" and e.op == "eq":
+        return "a solution passes an exact value unseen. Use < or >."
     if role.endswith("equation"):
         if not e.has("field", "state"):
             return "the equation holds no unknown. Use the name of a field or state in it."

@@ -48,6 +48,8 @@ class _Orders:
         fields = list(model.fields)
         equations = [in_region(field.equation.residual, region) for field in model.fields.values()]
         matrix = np.array([[max(0, order_in(model, e, coordinate, f)) for f in fields] for e in equations])
+        extended = np.array([field.varies_along(coordinate) for field in model.fields.values()])
+        matrix *= np.outer(extended, extended)
         if matrix.max() > 2:
             key = model.fields[fields[matrix.max(axis=1).argmax()]].equation.key
             message = f"derivatives above the second need a field of their own, such as w = d{coordinate}"
@@ -77,6 +79,9 @@ def _check_boundaries(model: Model, x: str, first: _Orders, last: _Orders) -> No
     sides = {f"{x}_min": first, f"{x}_max": last}
     given = {name: sum(side in field.boundary for side in sides) for name, field in model.fields.items()}
     for name, field in model.fields.items():
+        if given[name] and not field.varies_along(x):
+            message = f"'{name}' lives on {field.on}, so it takes no condition in {x}. Remove it."
+            raise model.error(f"{field.key}.boundary", message)
         if first.excused(name, given):
             continue
         for side, orders in sides.items():

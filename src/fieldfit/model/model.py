@@ -38,6 +38,11 @@ class Unknown:
     """By side, such as "x_min"."""
     interface: Mapping[str, Sequence[Equation]] = field(default_factory=dict)
     """By the region that begins there, defaults included."""
+    on: str | None = None
+    """The side, such as "r_max", if the field lives on that alone. It is constant across the domain."""
+
+    def varies_along(self, coordinate: str) -> bool:
+        return self.on not in (f"{coordinate}_min", f"{coordinate}_max")
 
     @property
     def algebraic(self) -> bool:
@@ -105,6 +110,8 @@ class Model:
     """Expressions of the constants and parameters, to be reported with their errors."""
     file: Path | None
     warnings: Sequence[str] = ()
+    stops: Mapping[str, Expr] = field(default_factory=dict)
+    """By key, conditions that end a simulation as soon as they hold anywhere."""
 
     @cached_property
     def inputs(self) -> dict[str, float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,6 +13,7 @@ from fieldfit.core.values import Parameter
 from fieldfit.data import DATA_KEYS, Measurements, read_measurements
 from fieldfit.errors import InputError, suggest
 from fieldfit.model.documents import Document, locate, overlaid, read_document, resolved
+from fieldfit.model.fitted_tables import with_tables_spelled_out
 from fieldfit.model.model import Model, depends_on_position
 from fieldfit.model.reader import read_model
 from fieldfit.section import Section
@@ -31,6 +32,7 @@ _SECTIONS = (
     "states",
     "events",
     "constraints",
+    "stop",
     "observables",
     "derived",
     "design",
@@ -90,7 +92,7 @@ class Problem:
 
     def _read(self, document: Document, file: Path | None) -> None:
         self._document, self.file = document, file
-        self._root = root = Section(document, "", file)
+        self._root = root = with_tables_spelled_out(Section(document, "", file))
         root.allow([*_SECTIONS, "extends"])
         root.section("method").allow(["discretizer", "integrator", "sensitivity", "solver", "shooting"])
         data, experiments = root.section("data"), root.section("experiments")
@@ -104,7 +106,7 @@ class Problem:
                 0, Experiment("", model, data, {name: name for name in model.parameters})
             )
         found = {
-            name: replace(experiment.model.parameters[own], name=name)
+            name: experiment.model.parameters[own].renamed(experiment.parameter_names)
             for experiment in self._experiments
             for own, name in experiment.parameter_names.items()
         }
@@ -116,7 +118,7 @@ class Problem:
         section.allow([*_DATA, *_OWN])
         own = {key: section.section(key).content for key in _OWN if key in section}
         try:
-            model = read_model(Section(overlaid(self._document, own), "", self.file))
+            model = read_model(Section(overlaid(self._root.content, own), "", self.file))
         except InputError as error:
             home, entry, *_ = (*error.key.split("."), "")
             if entry in own.get(home, ()):

@@ -5,6 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from fieldfit.model.checks import check
 from fieldfit.model.conditions import with_conditions_checked
+from fieldfit.model.fitted_tables import with_smoothness
 from fieldfit.model.model import Constraint, Event, Grading, Model, Observable, Region, Unknown, varies
 from fieldfit.model.parameters import read_parameter
 from fieldfit.model.scope import Scope
@@ -39,7 +40,7 @@ def read_model(root: Section) -> Model:
         raise domain.error("t_start", "the start cannot be a parameter. Fit the time of a switch instead.")
     model = Model(
         constants=constants,
-        parameters=parameters,
+        parameters=with_smoothness(root.section("tables"), parameters),
         coordinates=coordinates,
         geometry=geometry,
         t_start=float(evaluate(t_start, constants)),
@@ -59,6 +60,7 @@ def read_model(root: Section) -> Model:
         },
         file=root.file,
         warnings=warnings,
+        stops=_stops(root.section("stop"), scope),
     )
     if not model.observables:
         raise root.error("observables", 'name at least one, as in [observables] y = "at(u, 0.5)".')
@@ -155,13 +157,17 @@ def _check_cover(domain: Section, name: str, scope: Scope, model: Model) -> None
 
 def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
     section = parent.section(name)
-    section.allow(["equation", "initial", *(["boundary", "interface"] if parent.path == "fields" else [])])
+    of_fields = ["boundary", "interface", "on"] if parent.path == "fields" else []
+    section.allow(["equation", "initial", *of_fields])
     section.require("equation", f'"dt({name}) = ..."')
     equation = scope.regional_equation(section, "equation")
     if equation.residual.has("dt"):
         section.require("initial", "0")
     boundary, interface = section.section("boundary"), section.section("interface")
-    boundary.allow(f"{x}_{side}" for x in scope.coordinates for side in ("min", "max"))
+    sides = [f"{x}_{side}" for x in scope.coordinates for side in ("min", "max")]
+    boundary.allow(sides)
+    if "on" in section and len(scope.coordinates) == 1:
+        raise section.error("on", "with one coordinate a boundary is a point. Move this to [states].")
     interface.allow(scope.regions[1:])
     return Unknown(
         name,
@@ -176,6 +182,7 @@ def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
             ]
             for region, texts in interface.content.items()
         },
+        section.choice("on", sides) if "on" in section else None,
     )
 
 
@@ -199,6 +206,11 @@ def _observable(observables: Section, name: str, scope: Scope) -> Observable:
     value = scope.expression(entry, "value")
     noise = entry.positive("sigma", None), entry.positive("relative_sigma", None)
     return Observable(value, entry.path, entry.flag("average", False), *noise)
+
+
+def _stops(section: Section, scope: Scope) -> dict[str, Expr]:
+    """`false` drops a condition that the file inherits."""
+    return {section.key(n): scope.expression(section, n) for n in section if section.content[n] is not False}
 
 
 def _constraint(constraints: Section, name: str, scope: Scope) -> Constraint:

@@ -12,7 +12,7 @@ from fieldfit.symbolic.piecewise import Piecewise
 
 
 def read_table(section: Section, scope: Scope, warnings: list[str]) -> Callable[[Expr], Expr]:
-    section.allow({"x", "y", "kind", *(TABLE_KEYS if "file" in section else ["file"])})
+    section.allow({"x", "y", "kind", "smoothness", *(TABLE_KEYS if "file" in section else ["file"])})
     kind = section.choice("kind", ["linear", "pchip", "step"])
     for key in ("x", "y"):
         section.require(key, '"column name"' if "file" in section else "[0, 1]")

@@ -7,11 +7,12 @@ Parametric sensitivity functions for hybrid discrete/continuous systems, 1999).
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fieldfit.core.discretizer import Discretization
-from fieldfit.core.integrator import Integrator, Task
+from fieldfit.core.integrator import Integrator, Task, Trajectory
 from fieldfit.core.values import Array, Failure
 from fieldfit.errors import InputError
 from fieldfit.kernels import slots
@@ -24,6 +25,9 @@ from fieldfit.simulation.schedule import Schedule, Span
 from fieldfit.simulation.structure import analyze
 from fieldfit.simulation.system import System
 from fieldfit.symbolic.expression import Expr
+
+if TYPE_CHECKING:
+    from fieldfit.simulation.guard import Guard
 
 _HELD = 16_000_000  # numbers in one trajectory; a longer one is integrated in parts
 
@@ -77,7 +81,17 @@ class Dynamics:
             Outputs([(jump.get(b.unknowns, b.unknowns), b.rows) for b in blocks], n, free)
             for jump in discretization.jumps
         ]
+        self._guard = self._guard_for(model, discretization)
         self.steps = 0
+
+    def _guard_for(self, model: Model, discretization: Discretization) -> "Guard | None":
+        for key in model.stops.keys() - discretization.stops.keys():
+            raise model.error(key, "the discretizer does not pass on stopping conditions. Choose another.")
+        if not model.stops:
+            return None
+        from fieldfit.simulation.guard import Guard
+
+        return Guard(self._machine, discretization.stops)
 
     @property
     def evaluations(self) -> int:
@@ -100,7 +114,7 @@ class Dynamics:
         machine, n = self._machine, self.system.size
         machine.set_inputs(inputs)
         machine.set_directions(directions)
-        for outputs in (self._initial, *self._jumps):
+        for outputs in (self._initial, *self._jumps, *([self._guard.conditions] if self._guard else [])):
             outputs.prepare(inputs)
         leg, done = leg or Leg(self.schedule.spans(inputs, times[-1])), 0
         state, sensitivities = leg.origin or (np.zeros(n), np.zeros((n, directions.shape[1])))
@@ -117,7 +131,7 @@ class Dynamics:
                     wanted = times[done : min(last, done + most)].clip(max=span.end)
                     end = span.end if done + most >= last else wanted[-1]
                     local, which = np.unique(np.append(wanted, end) - begin, return_inverse=True)
-                    result = integrator.integrate(self.system, Task(local, state, start.rate, sensitivities))
+                    result = self._integrate(integrator, Task(local, state, start.rate, sensitivities))
                     if isinstance(result, Failure):
                         yield result
                         return
@@ -134,6 +148,11 @@ class Dynamics:
                         state, sensitivities = start.state, start.sensitivities
         except Inconsistent as error:
             yield error.failure
+
+    def _integrate(self, integrator: Integrator, task: Task) -> Trajectory | Failure:
+        if self._guard:
+            return self._guard.integrate(integrator, self.system, task)
+        return integrator.integrate(self.system, task)
 
     def _enter(
         self, span: Span, first: bool, state: Array, sensitivities: Array, directions: Array, atol: float

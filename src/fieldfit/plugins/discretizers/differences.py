@@ -47,9 +47,15 @@ class DifferenceScheme(Scheme):
                     "the flux holds a condition on position, and the product rule is wrong where it jumps. "
                     "Put the jump between two regions, or set conservative = true."
                 )
-            return symbolic.total(self._derived(e, i, patch.nodes, power, field) for e, i, power in parts)
+            return symbolic.total(
+                self._derivative(e, i, home, power)
+                if home.sites[i].is_end
+                else self._derived(e, i, home, power, field)
+                for e, i, power in parts
+            )
 
-        return self.value(symbolic.rewrite(self.equation(field, patch), differenced), patch.nodes)
+        home = self.home(field, patch)
+        return self.value(symbolic.rewrite(self.equation(field, patch), differenced), home)
 
     @staticmethod
     def _jumps(e: Expr) -> bool:

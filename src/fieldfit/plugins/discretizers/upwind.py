@@ -69,14 +69,12 @@ class UpwindScheme(StaggeredScheme):
 
     def residual(self, field: str, patch: Patch) -> Expr:
         """An equation that is not in conservation form gets its damping as a term of its own."""
-        residual = super().residual(field, patch)
+        residual, home = super().residual(field, patch), self.home(field, patch)
         for axis, grid in enumerate(patch.axes):
-            for family in self.families(patch, axis):
+            for family in () if home.sites[axis].is_end else self.families(patch, axis):
                 if field in family.fields and all(field != f for f, _ in family.carriers.values()):
-                    damping = self._damping(family, field, axis, patch.nodes.moved(axis, Site.FACES))
-                    residual -= self.derivative(
-                        symbolic.node("inner", damping), axis, patch.nodes, grid.power
-                    )
+                    damping = self._damping(family, field, axis, home.moved(axis, Site.FACES))
+                    residual -= self.derivative(symbolic.node("inner", damping), axis, home, grid.power)
         return residual
 
     def translate(self, e: Expr, place: Place | None) -> Expr | None:
