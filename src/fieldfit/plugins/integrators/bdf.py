@@ -133,8 +133,6 @@ def _steps(
                 s_error = 0.0
             elif s_error > 1 and h < _INSTANT * t:  # s jumps where an algebraic equation has a kink
                 s_error = 0.0
-                for row in range(KEPT):
-                    copy(s, s_history[row])
         outcome, largest = STEP_TOO_SMALL, max(error, s_error)
         if largest > 1:
             rejections += 1

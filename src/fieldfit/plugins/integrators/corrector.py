@@ -52,7 +52,8 @@ def correct(
             rate[i] -= shift * damping * work[i]
         size = damping * norm(work, weights)
         if iteration > 0 and size > 1e-3:
-            if not size < 0.9 * previous and not (exact and iteration == 1 and size < np.inf):
+            # The second correction may grow: a forward sensitivity learns of the first only then.
+            if not size < (np.inf if iteration == 1 else 0.9 * previous):
                 return STEP_TOO_SMALL
             newton[1] = min(0.9, max(0.3 * newton[1], size / previous))
         remaining = size * max(newton[1] / (1 - newton[1]), abs(1 - damping))

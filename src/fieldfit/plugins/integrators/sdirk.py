@@ -80,7 +80,7 @@ def _solve_stage(
     """
     n, previous = len(weights), 0.0
     live = n
-    for _ in range(8):
+    for iteration in range(8):
         direct = live > n and compiled.bandwidth(machine) <= implicit.NARROW
         fresh, out = direct or abs(newton[0] / shift - 1) > 1e-6, work[:live]
         if not implicit.evaluate(machine, t, point, rate, out, n, fresh):
@@ -100,9 +100,10 @@ def _solve_stage(
             return DONE
         if previous > _NEWTON_TOLERANCE:
             if size > 0.9 * previous:
-                if size > _ROUGH:
+                # The second correction may grow: a forward sensitivity learns of the first only then.
+                if size > _ROUGH and iteration > 1:
                     break
-                if live == len(point):
+                if size <= _ROUGH and live == len(point):
                     return DONE
             newton[1] = min(0.5, max(size / previous, 1e-5))
         else:  # an old rate is trusted less each time
