@@ -9,6 +9,7 @@ The work array begins with y, y', the free parameters and t. These slots number 
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +19,29 @@ from fieldfit.kernels.chain_rule import Link, Pattern, chain, in_layers
 from fieldfit.kernels.pointwise import write_kernel
 from fieldfit.kernels.tape import Memory, Tape, sums_of_products
 from fieldfit.symbolic.calculus import tangent
-from fieldfit.symbolic.expression import ONE, SPAN, TIME, ZERO, Expr, constant_value, node, walk
+from fieldfit.symbolic.expression import ONE, SPAN, TIME, ZERO, Expr, constant_value, fold, node, walk
 from fieldfit.symbolic.linear import Matrix
 from fieldfit.symbolic.piecewise import Piecewise
 
 
 def _varying(e: Expr) -> bool:
     return e.has("unknown", "rate", "time", "span")
+
+
+def _support(e: Expr) -> Any:
+    """Where `e` may differ from zero, as far as its constant factors tell."""
+
+    def leaf(x: Expr) -> Any:
+        if x.op in ("number", "vector"):
+            return constant_value(x) != 0
+        return None if x.op in ("add", "sub", "neg", "mul", "truediv", "where") else True
+
+    def joined(x: Expr, parts: list[Any]) -> Any:
+        if x.op in ("mul", "truediv"):
+            return parts[0] & parts[1] if x.op == "mul" else parts[0]
+        return parts[x.op == "where"] | parts[-1]
+
+    return fold(e, leaf, joined)
 
 
 class Program:
@@ -170,6 +187,8 @@ class Program:
     @staticmethod
     def _spread(size: int, source: Expr, slope: Expr, slot: int) -> Link:
         rows = np.arange(size)
+        if source.op == "input" and slope.size > 1 and np.any(support := _support(slope)):
+            rows = rows[np.broadcast_to(support, size)]  # a value of a table acts only near its own point
         return Link(rows, rows * (source.size > 1), slot + rows * (slope.size > 1), _varying(slope))
 
     def _chain(self, e: Expr, links: dict[Expr, Link]) -> None:

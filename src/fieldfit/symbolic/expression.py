@@ -173,6 +173,8 @@ def rebuild(e: Expr, args: Sequence[Expr]) -> Expr:
         return e
     if e.op in POINTWISE:
         return call(e.op, *args)
+    if e.op == "table" and all(constant_value(arg) is not None for arg in args):
+        return constant(e.value(*map(constant_value, args)))
     if e.op == "linear":
         rebuilt: Expr = e.value.applied_to(args)
         return rebuilt
