@@ -53,11 +53,11 @@ class Descent:
 
     def __iter__(self) -> Iterator[Iterate]:
         """Each new iterate, until the problem is solved or no step helps."""
-        while not self.is_solved() and self._advance():
+        while not self._is_solved() and self._advance():
             self.failure = None
             yield self.iterate
 
-    def is_solved(self) -> bool:
+    def _is_solved(self) -> bool:
         here, point = self.iterate, self.iterate.closed
         if _infeasibility(here, here) > 0.1 * self._noise:
             return False
@@ -89,7 +89,8 @@ class Descent:
         """The share of its promise that a step has kept, by the measure that favours it."""
         here, step = self.iterate, proposal.step
         before, after = _infeasibility(here, here), _infeasibility(trial, here)
-        if after > max(self._ceiling, self._noise):
+        # The weights follow the size of the nodes, which can put the iterate itself above the ceiling.
+        if after > max(self._ceiling, before, self._noise):
             return -1.0
         by_cost = by_defects = -1.0
         if proposal.gain > here.closed.cost_noise:

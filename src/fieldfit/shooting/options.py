@@ -20,11 +20,12 @@ class ShootingOptions:
     intervals: int | None
     nodes: tuple[float, ...]
     """The times of the nodes, if `intervals` is None."""
-    start: str
+    start: str | None
+    """None is for the data where they can be used, and no complaint where they cannot."""
 
     def to_dict(self) -> dict[str, Any]:
         grid = {"intervals": self.intervals} if self.intervals else {"nodes": list(self.nodes)}
-        return {**grid, "start": self.start}
+        return {**grid, "start": self.start} if self.start else grid
 
 
 def read_shooting(method: Section) -> ShootingOptions | None:
@@ -52,4 +53,5 @@ def read_shooting(method: Section) -> ShootingOptions | None:
         if "start" in section:
             raise section.error("start", "one interval has no nodes to start. Ask for more intervals.")
         return None
-    return ShootingOptions(intervals, tuple(nodes), section.choice("start", ["data", "simulation"]))
+    start = section.choice("start", ["data", "simulation"]) if "start" in section else None
+    return ShootingOptions(intervals, tuple(nodes), start)
