@@ -7,9 +7,9 @@ so that the residuals are smooth however loose ε is. A slave still estimates it
     (14)  if e is more than 10 times that of the present iterate, the trial fails and the solver shortens it;
     (13)  otherwise, if e > 10 ε, the trial is integrated again as a master.
 
-Three things are ours. A trial that meets ε is never refused. After three refusals in a row a master
-decides, so that steps which suit no neighbour cannot stall a fit. And a new record takes over only once the
-solver has accepted its point.
+The rest is ours. A trial that meets ε is never refused. After three refusals in a row a master decides. A
+new record takes over only once the solver has accepted its point. And a solver that makes no progress, or ends
+with e > 2 ε, starts again from there with a master, so that the answer has the accuracy that was asked for.
 """
 
 import copy
@@ -26,6 +26,7 @@ from fieldfit.core.values import Array, Failure, Parameter
 from fieldfit.errors import InputError
 from fieldfit.fitting.method import Method, method_of
 from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.solve import continued, counting_on, starting_at, with_work
 from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import conflict
 from fieldfit.registry.descriptor import Capability
@@ -37,6 +38,9 @@ REJECT = 10.0
 SMOOTHING = 0.01
 """The share of the tolerance by which a slave's values and derivatives may still disagree."""
 _PATIENCE = 3
+_MET = 2.0  # times the tolerance: a master aims at 1, and a slave next to it must not count as worse
+_SLOW = 10  # iterations over which progress is judged
+_MOST_RENEWALS = 10
 
 
 @dataclass
@@ -77,22 +81,54 @@ class Replay:
         self.accuracy = accuracy_of(objective)
         self._present: _Run | None = None
         self._trials: dict[tuple[float, ...], _Run] = {}
-        self._refusals = 0
+        self._refusals, self._creeping = 0, False
         self._counts = {"masters": 0, "refused_replays": 0}
 
     def estimate(self, parameters: Sequence[Parameter], callback: Callback | None) -> Result:
-        objective = self._objective
+        self._counts = dict.fromkeys(self._counts, 0)
+        result = self._descend(parameters, callback)
+        for _ in range(_MOST_RENEWALS):
+            if not (self._creeping or (self._is_inexact and result.status in ("converged", "stalled"))):
+                break
+            self._present, self._trials = None, {}
+            again = self._descend(
+                starting_at(parameters, result.values), counting_on(callback, result.history)
+            )
+            seconds = {"fit": result.seconds["fit"] + again.seconds["fit"]}
+            in_vain = self._creeping and again.objective > 0.99 * again.history[0].residual
+            result = replace(with_work(continued(result.history, again), [result]), seconds=seconds)
+            if in_vain:
+                break
+        if self._creeping or (self._is_inexact and result.converged):
+            message = (
+                "On replayed steps, the values or their derivatives are too inexact to go on. Lower rtol."
+            )
+            result = replace(result, status="stalled", message=message)
+        return replace(result, counts=result.counts | self._counts)
 
-        def accept(iteration: Iteration) -> bool | None:
+    @property
+    def _is_inexact(self) -> bool:
+        return self._present is not None and self._present.error > _MET
+
+    def _descend(self, parameters: Sequence[Parameter], callback: Callback | None) -> Result:
+        objective, costs = self._objective, []
+
+        def accept(iteration: Iteration) -> bool:
             point = tuple(iteration.parameters[name] for name in objective.free)
             self._present = self._trials.get(point, self._present)
             self._trials, self._refusals = {point: self._present} if self._present else {}, 0
-            return callback(iteration) if callback else None
+            if callback and callback(iteration):
+                return True
+            costs.append(iteration.residual)
+            if (
+                len(costs) > _SLOW and not self.equalities + self.inequalities
+            ):  # which may well raise the cost
+                self._creeping = costs[-1] > (0.99 if self._is_inexact else 1.0) * costs[-1 - _SLOW]
+            return self._creeping
 
-        self._counts = dict.fromkeys(self._counts, 0)
+        self._creeping = False
         solver, known = objective.method.solver, objective.sigma_known
-        result = estimate(self, parameters, solver, sigma_known=known, loss=objective.loss, callback=accept)
-        return replace(result, counts=result.counts | self._counts)
+        return estimate(self, parameters, solver, sigma_known=known, loss=objective.loss, callback=accept)
 
     def __call__(self, values: Array, derivatives: bool) -> Evaluation | Failure:
         if guide := self._trials.get(tuple(values.tolist()), self._present):

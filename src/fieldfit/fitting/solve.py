@@ -19,7 +19,6 @@ from fieldfit.core.scaled_problem import Callback
 from fieldfit.core.values import Failure, Parameter
 from fieldfit.errors import InputError
 from fieldfit.fitting.objective import Objective
-from fieldfit.fitting.replay import Replay, replays
 
 _ROUNDS = 40
 _SETTLED = 1e-4
@@ -95,6 +94,8 @@ def with_work(result: Result, others: Sequence[Result]) -> Result:
 
 def _estimator(objective: Objective, warm: bool) -> _Estimator:
     """What fits with the weights as they are at each call."""
+    from fieldfit.fitting.replay import Replay, replays
+
     if replays(objective):
         return Replay(objective).estimate
     if not objective.method.shooting:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fieldfit.core import Array, compiled
-from fieldfit.plugins.integrators import limex_step, one_step
+from fieldfit.plugins.integrators import implicit, limex_step, one_step
 from fieldfit.plugins.integrators.stepping import DONE, NOT_FINITE, CompiledIntegrator, hardest, norm
 
 END, ROW, ERROR = range(3)
@@ -30,6 +30,7 @@ def _steps(
     n, size = len(y), len(y) + len(s)
     w, w_new, weights = np.zeros(size), np.zeros(size), np.zeros(n)
     increments, work = np.zeros((results.shape[1], size)), np.zeros((5, size))
+    probe = np.zeros((5, n))
     one_step.join(y, s, w)
     t, written = 0.0, compiled.word(0)
     for step in range(len(record)):
@@ -41,8 +42,15 @@ def _steps(
         one_step.combine(1.0, w, 1.0, results[last], increments, w_new)
         one_step.combine(0.0, w, 1.0, errors[last], increments, work[0])
         one_step.weigh(machine, w, w_new, rtol, atol, weights)
-        record[step, ERROR] = norm(work[0][:n], weights)
-        if record[step, ERROR] == np.inf:
+        error = norm(work[0][:n], weights)
+        if times[written] < t_new:  # an output inside the step is only as good as the dense output
+            for at in (0.1, 0.35):
+                defect = implicit.dense_error(
+                    machine, t, t_new - t, at, w[:n], dense[last], increments, weights, rtol, probe
+                )
+                error = max(error, 0.5 * defect)
+        record[step, ERROR] = error
+        if error == np.inf:
             return NOT_FINITE, t, step, hardest(work[0][:n], weights)
         written = one_step.write_outputs(
             times, written, t, t_new, w, w_new, 1.0, dense[last], increments, states, sensitivities
