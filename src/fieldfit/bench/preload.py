@@ -7,35 +7,28 @@ import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout, suppress
 
-import numpy as np
-
-from fieldfit.bench.judge import INTEGRATOR, PROVIDER
 from fieldfit.bench.plan import Run
-from fieldfit.bench.trial import judge_of
+from fieldfit.bench.stopwatch import OutOfTime
+from fieldfit.bench.trial import PREPARATION_LIMIT, is_built_in, judge_of, warm_up
 from fieldfit.errors import InputError
-from fieldfit.fitting.method import method_of
-from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.method import method_of, with_choices
 from fieldfit.model.documents import BUILT_IN
 from fieldfit.model.problem import load
-from fieldfit.registry.choice import choose
-from fieldfit.registry.descriptor import Capability, Kind
+from fieldfit.registry.descriptor import Kind
 from fieldfit.registry.discovery import installed
 
 
 def preload_plugins(runs: Sequence[Run]) -> None:
-    """Import the built-in plugins of these runs, and load the machine code of the compiled integrators."""
-    used = {(kind, run.description[kind]) for run in runs for kind in Kind} | {(Kind.INTEGRATOR, INTEGRATOR)}
-    for kind, name in sorted(used):
-        with suppress(InputError), redirect_stdout(sys.stderr):
-            choice = choose(kind, name)
-            if choice.entry.provider != "fieldfit":
-                continue
-            choice.create()
-            if Capability.INTERNAL_SENSITIVITIES in choice.capabilities:
-                problem = load(BUILT_IN / "heat.toml").changed(
-                    method={"integrator": name, "sensitivity": PROVIDER}
-                )
-                Objective(problem, method_of(problem))(np.array([0.01, 2.0]), True)
+    """Try the built-in plugins of these runs on a small problem."""
+    small = load(BUILT_IN / "paper" / "heat.toml")
+    kinds = (Kind.INTEGRATOR, Kind.SENSITIVITY, Kind.SOLVER)
+    by_names = {tuple(run.description[kind] for kind in kinds): run for run in runs if is_built_in(run)}
+    for (integrator, provider, solver), run in by_names.items():
+        with suppress(InputError, OutOfTime), redirect_stdout(sys.stderr):
+            problem = with_choices(
+                small, {"integrator": integrator, "sensitivity": provider, "solver": solver}
+            )
+            warm_up(run, problem, method_of(problem), PREPARATION_LIMIT)
 
 
 def preload_grid(run: Run) -> None:

@@ -21,6 +21,7 @@ from fieldfit.fitting.solve import solve
 from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import choose
 from fieldfit.registry.descriptor import Kind
+from fieldfit.registry.discovery import installed
 
 PREPARATION_LIMIT = 20.0
 """The least time for loading, for set-up and for judging, none of which counts against the run's limit."""
@@ -93,7 +94,7 @@ def _attempt(run: Run) -> Row:
             return findings("skipped" if run.description["grid"] else "failed", _without_file(error))
     start = _continuation(run, method) if run.is_reference and run.description["grid"] else run.start
     problem = judge.problem.with_values(start)
-    _warm_up(run, problem, method, allowance)
+    warm_up(run, problem, method, allowance)
     with Stopwatch(allowance, 0) as setup:
         objective = _Limited(problem, method)
     stopwatch = Stopwatch(run.time_limit, _grace(run))
@@ -119,16 +120,25 @@ def _continuation(run: Run, method: Method) -> dict[str, float]:
     return {name: values[name] for name in own.free}
 
 
-def _warm_up(run: Run, problem: Problem, method: Method, allowance: float) -> None:
-    """Evaluate the start if this process has not seen the simulation, and iterate once if not the solver."""
-    simulation = (run.problem, run.description["grid"], method.integrator.name, method.sensitivity.name)
+def warm_up(run: Run, problem: Problem, method: Method, allowance: float) -> None:
+    """Evaluate the start if this process has not used the plugins, and iterate once if not the solver.
+
+    A stranger's plugin may have work of its own to do for each model, so it meets every model this way.
+    """
+    simulation: Hashable = (method.integrator.name, method.sensitivity.name)
+    if not is_built_in(run):
+        simulation = (simulation, run.problem, run.description["grid"])
     iterations = int(method.solver.name not in _warm)
     if iterations or simulation not in _warm:
         with Stopwatch(allowance, 0):
             objective = _Limited(problem, method)
-        # The extra time is for imports and kernels. Without them, too slow here is too slow for the fit.
+        # The extra time is for imports. Without them, too slow here is too slow for the fit.
         objective.fit(Stopwatch(run.time_limit + 2, _grace(run)), lambda it: it.number >= iterations)
         _warm.update((simulation, method.solver.name))
+
+
+def is_built_in(run: Run) -> bool:
+    return all(installed().find(kind, run.description[kind]).provider == "fieldfit" for kind in Kind)
 
 
 def _grace(run: Run) -> float:

@@ -1,11 +1,11 @@
 """Writing LLVM functions as text, and turning them into machine code for this processor."""
 
 import struct
-import threading
 from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
+from numba.core.compiler_lock import global_compiler_lock
 
 
 class Assembler:
@@ -112,14 +112,14 @@ def assembly(module: str) -> str:
     return str(_target_machine().emit_assembly(llvm.parse_assembly(module)))
 
 
-_engines: dict[str, Any] = {}
-_lock = threading.Lock()
+_compiled: dict[tuple[str, str], tuple[int, Any]] = {}
 
 
 def address_of(name: str, module: str) -> int:
     """Where a function's machine code is. Each module is compiled once in a process, and kept."""
-    with _lock:
-        if module not in _engines:
-            _engines[module] = llvm.create_mcjit_compiler(llvm.parse_assembly(module), _target_machine())
-            _engines[module].finalize_object()
-        return int(_engines[module].get_function_address(name))
+    if (name, module) not in _compiled:
+        with global_compiler_lock:  # time spent under Numba's lock is counted as set-up
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(module), _target_machine())
+            engine.finalize_object()
+            _compiled.setdefault((name, module), (int(engine.get_function_address(name)), engine))
+    return _compiled[name, module][0]
