@@ -202,3 +202,13 @@ def test_several_starts_find_the_better_optimum():
     )
     one, many = (design_experiment(problem.changed(design={"starts": n})).controls["u"] for n in (1, 5))
     assert (one, many) == pytest.approx((2.0288, 4.9132), rel=1e-3)  # the roots of tan(u) = -u
+
+
+def test_the_smoothness_of_a_fitted_table_counts():
+    """The promised errors are those that a fit reports, for a value that no sample sees too."""
+    table = {"x": [0, 1, 2], "y": {"start": 1}, "smoothness": {"sigma": 0.5}}
+    problem = fieldfit.Problem(tables={"f": table}, observables={"y": {"value": "f(t)", "sigma": 0.1}})
+    design = design_experiment(problem.changed(design={"samples": {"y": {"times": [0, 0.5, 1]}}}))
+    fit = fieldfit.fit(problem.changed(data={"sigma_known": True}), data={"t": [0, 0.5, 1], "y": [1, 1, 1]})
+    promised = [p["std_error"]["optimum"] for p in design.parameters.values()]
+    assert promised == pytest.approx([p.std_error for p in fit.parameters.values()])

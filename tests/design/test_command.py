@@ -139,7 +139,7 @@ def test_the_soil_column_at_its_start(run):
 
 @pytest.mark.slow
 def test_the_soil_column_is_improved(run):
-    """Designed on a coarse grid, and confirmed by a fit on the fine one with other derivatives."""
+    """Designed on a coarse grid, and confirmed by a fit of the plan with another integrator."""
     reached = []
     for name in ("column_design", "column_design_sampling"):
         design = run(f"design soil/{name} --points 61 --json --out {name}")
@@ -149,7 +149,7 @@ def test_the_soil_column_is_improved(run):
         reached.append(design["criterion"]["optimum"])
         fill(f"{name}/planned.csv", design["samples"])
         plan = fieldfit.load(name).changed(data={"sigma_known": True})
-        fit = fieldfit.fit(plan, points=361, integrator="radau")
+        fit = fieldfit.fit(plan, integrator="radau", numerical_error=False)
         variances = [(p.std_error / p.value) ** 2 for p in fit.parameters.values()]
-        assert sum(variances) / 6 == pytest.approx(reached[-1], rel=0.15)
+        assert sum(variances) / 6 == pytest.approx(reached[-1], rel=0.02)
     assert reached[0] <= 0.0060 and reached[1] < 0.8 * reached[0]

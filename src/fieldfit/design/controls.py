@@ -72,7 +72,7 @@ class Controls:
         """The problem's model with the controls as further parameters, and with these constraints."""
         tables = self.changes(self._by_control(iter(self.inputs))).get("tables", {})
         starts = dict(zip(self.inputs, self.values(self.start).tolist(), strict=True))
-        document = overlaid(problem._document, {"tables": tables, "parameters": starts})
+        document = overlaid(problem._root.content, {"tables": tables, "parameters": starts})
         try:
             model = read_model(Section(document | {"constraints": constraints}, "", problem.file))
         except InputError as error:

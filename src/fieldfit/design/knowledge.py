@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.linalg import null_space
 
+from fieldfit.core.priors import prior_residuals
 from fieldfit.core.values import Array, Failure
 from fieldfit.fitting.method import Method
 from fieldfit.fitting.objective import Objective
@@ -33,13 +34,15 @@ class Knowledge:
         self.sizes = {
             name: abs(p.start) or min(1.0, p.upper - p.lower) for name, p in self.parameters.items()
         }
+        fixed = [p for p in ({**problem.parameters, **model.parameters}).values() if p.fixed]
+        self._priors, _ = prior_residuals([*self.parameters.values(), *fixed])
         self.basis = self._allowed_changes(model)
         """Its columns span the changes of the parameters that keep the equality constraints."""
 
     def information(self, shifted: Mapping[str, float]) -> Array | Failure:
         """At the start values, but for those that are `shifted`."""
         names, sizes = list(self.parameters), np.array(list(self.sizes.values()))
-        information = np.diag([p.prior.sigma**-2 if p.prior else 0.0 for p in self.parameters.values()])
+        information = self._priors.T @ self._priors
         if self.earlier:
             free = self.earlier.free
             found = self.earlier(np.array([shifted.get(n, self.parameters[n].start) for n in free]), True)
