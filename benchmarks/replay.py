@@ -89,9 +89,7 @@ def main(points="31x16", solver="ggn"):
     assert reference.converged
     factors = np.random.default_rng(0).uniform(0.5, 2, (30, len(TRUE)))
     starts = [dict(zip(TRUE, each * list(TRUE.values()), strict=True)) for each in factors]
-    print(
-        "| integration | start fails | converged | successes | median distance | evaluations | rhs | seconds |"
-    )
+    print("| integration | runaway | converged | successes | median distance | evaluations | rhs | seconds |")
     print("|---" * 8 + "|")
     for mode, how in MODES.items():
         row(mode, compiled(points, solver, *how), starts, reference)

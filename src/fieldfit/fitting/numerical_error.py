@@ -42,6 +42,8 @@ class Share:
     squares: float
     """The sum of the squared residuals that the estimate has at `resolution`."""
     doubt: str = ""
+    hidden: tuple[str, ...] = ()
+    """The parameters that only seem undetermined, because the derivatives were too inexact."""
 
 
 def linearized(objective: Objective, result: Result) -> list[Share]:
@@ -83,7 +85,9 @@ def refitted(objective: Objective, result: Result, progress: Callable[[str], Non
         factor = _extrapolation(here, there)
         name = f"grid in {coordinate}" if coordinate else "tolerance"
         errors = factor * (values - found), factor * (residuals - moved)
-        yield Share(name, coordinate, there, *errors, float(moved @ moved), doubt)
+        lost = [] if coordinate else [n for n, e in result.parameters.items() if e.identifiable is False]
+        hidden = tuple(n for n in lost if refit.converged and refit.parameters[n].identifiable)
+        yield Share(name, coordinate, there, *errors, float(moved @ moved), doubt, hidden)
         if coordinate is None:
             start, values, residuals = refit, found, moved
 

@@ -66,10 +66,15 @@ def judged(
         for share, part in zip(shares, parts, strict=True)
     ]
     method = "refitted" if full else "linearized"
-    check = NumericalCheck(method, str(here), sources, too_large, not (too_large or unlike))
+    hidden = [name for share in shares for name in share.hidden]
+    check = NumericalCheck(
+        method, str(here), sources, too_large + hidden, not (too_large or hidden or unlike)
+    )
     if not check.acceptable:
         findings = [_comparison(result, too_large)] if too_large else []
         worst = max(shares, key=lambda share: excess(objective, result, share))
+        if hidden:
+            findings.append(f"The numerical error hides that the data determine {listed(hidden)}.")
         if unlike:
             findings.append(
                 f"The numerical error of the fitted values is above the noise: at {worst.resolution}, the "
@@ -85,6 +90,8 @@ def judged(
 
 def excess(objective: Objective, result: Result, share: Share) -> float:
     """The largest ratio of one source's errors to what is allowed of all."""
+    if share.hidden:
+        return math.inf
     estimates = [result.parameters[name] for name in objective.free]
     ratios = [abs(error) / _allowed(e) for e, error in zip(estimates, share.parameters, strict=True)]
     return float(max([*ratios, norm(share.residuals) / _allowed_in_values(objective, result)]))

@@ -8,8 +8,8 @@ so that the residuals are smooth however loose ε is. A slave still estimates it
     (13)  otherwise, if e > 10 ε, the trial is integrated again as a master.
 
 The rest is ours. A trial that meets ε is never refused. After three refusals in a row a master decides. A
-new record takes over only once the solver has accepted its point. And a solver that makes no progress, or ends
-with e > 2 ε, starts again from there with a master, so that the answer has the accuracy that was asked for.
+new record takes over only once the solver has accepted its point. And a solver that makes no progress, or
+ends with e > 2 ε, starts again from there with a master, so that the answer has the accuracy asked for.
 """
 
 import copy
