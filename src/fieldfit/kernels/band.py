@@ -25,7 +25,7 @@ UNPIVOTED, NARROW_FACTOR, NARROW_SLOTS, NARROW_FACTORS, NARROW_SOLVERS = range(1
 
 
 class BorderedBand:
-    """Storage for matrices with these entries, whose last `border` rows and columns are dense."""
+    """The shape of matrices with these entries, whose last `border` rows and columns are dense."""
 
     def __init__(self, rows: Indices, columns: Indices, size: int, border: int) -> None:
         self.band, self.border = size - border, border
@@ -34,18 +34,28 @@ class BorderedBand:
         self._width = 2 * self.lower + self.upper + 1
         lengths = [self.band * self._width, self.band * border, self.band * border, border * (3 * border - 2)]
         self._ends = np.cumsum(lengths)
-        self._allocate(float)
+        self.length = int(self._ends[-1])
+        self.width = max(self.lower, self.upper)
+        """A factorization costs about as much as this many solutions."""
 
-    def twin(self, dtype: type) -> "BorderedBand":
-        """Storage of the same shape for another kind of number."""
+    def allocated(self, dtype: type) -> "BorderedBand":
+        """A matrix of this shape with storage of its own, for real or complex numbers."""
         other = copy.copy(self)
         other._allocate(dtype)
         return other
 
+    def routines(self) -> tuple[int, int]:
+        """The addresses of those that factorize it and solve with it."""
+        if self.storage.dtype == float:
+            return factor.address, solve.address
+        from fieldfit.kernels import complex_band
+
+        return complex_band.factor.address, complex_band.solve.address
+
     def specialize(self, jacobian: Any, mass: Any, zero: int) -> None:
         """Compile `narrow_band` for these entries of J and M, if it is narrow. The slot `zero` holds 0."""
         n, width = self.band, self.lower + 1 + self.upper
-        if n == 0 or max(self.lower, self.upper) > narrow_band.MAX_WIDTH:
+        if n == 0 or self.width > narrow_band.MAX_WIDTH:
             return
         table = np.full((2, width, n), zero, dtype=np.uint32)
         for diagonals, entries in zip(table, (jacobian, mass), strict=True):
@@ -69,7 +79,7 @@ class BorderedBand:
             self._narrow[-1][columns] = narrow_band.solve_address(self.lower, self.upper, columns)
 
     def _allocate(self, dtype: type) -> None:
-        self.storage: Any = np.zeros(self._ends[-1], dtype=dtype)
+        self.storage: Any = np.zeros(self.length, dtype=dtype)
         self._pivots = np.zeros(2 * (self.band + self.border), dtype=np.int64)
         addresses = [self.storage.ctypes.data, self._pivots.ctypes.data]
         sizes = [self.band, self.lower, self.upper, self.border]
@@ -86,7 +96,7 @@ class BorderedBand:
 
 
 @inner
-def _magnitude(x: Any) -> Any:
+def magnitude(x: Any) -> Any:
     return abs(x.real) + abs(x.imag)
 
 
@@ -96,10 +106,10 @@ def _eliminate(a: Any, start: int, n: int, lower: int, upper: int, pivots: Any) 
     down, reach = 2 * lower + upper, 0  # `down` leads to the same column in the next row
     for k in range(n):
         diagonal, below = start + k * (down + 1) + lower, min(lower, n - 1 - k)
-        best, largest = 0, _magnitude(a[diagonal]) / PIVOT_THRESHOLD
+        best, largest = 0, magnitude(a[diagonal]) / PIVOT_THRESHOLD
         for i in range(1, below + 1):
-            if _magnitude(a[diagonal + i * down]) > largest:
-                best, largest = i, _magnitude(a[diagonal + i * down])
+            if magnitude(a[diagonal + i * down]) > largest:
+                best, largest = i, magnitude(a[diagonal + i * down])
         if not 0.0 < largest < np.inf:
             return False
         reach = max(reach, min(k + best + upper, n - 1))

@@ -78,6 +78,7 @@ word = cast(Callable[[int], int], np.int64)
 doubles = _pointer_to(types.float64)
 complexes = _pointer_to(types.complex128)
 integers = _pointer_to(types.int64)
+short_integers = _pointer_to(types.uint32)
 
 
 def _invoke(context: Any, address: Any, machine: Any, number: Any, a: Any, b: Any, c: Any) -> Any:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fieldfit.core.values import Array, Indices
-from fieldfit.kernels import band, interpreter, products, slots
+from fieldfit.kernels import interpreter, products, slots
+from fieldfit.kernels.factors import cheapest_matrix
 from fieldfit.kernels.program import Program
 from fieldfit.symbolic.expression import Expr
 
@@ -45,7 +46,7 @@ class Machine:
         self.values, self.derivatives = program.memory.new_work(), program.memory.new_work()
         rows, columns, at = program.entries
         in_matrix = columns < 2 * n
-        self.matrix = band.BorderedBand(rows[in_matrix], columns[in_matrix] % max(n, 1), n, border)
+        self.matrix = cheapest_matrix(rows[in_matrix], columns[in_matrix] % max(n, 1), n, border)
 
         def block(first: int, end: int) -> Entries:
             inside = (first <= columns) & (columns < end)
@@ -63,12 +64,11 @@ class Machine:
         self.table = table = np.zeros(slots.COUNT, dtype=np.int64)
         self.address: int = table.ctypes.data
         table[slots.SIZE], table[slots.CLOCK] = n, program.clock
-        table[slots.BANDWIDTH] = max(self.matrix.lower, self.matrix.upper)
+        table[slots.BANDWIDTH] = self.matrix.width
+        table[[slots.FACTOR, slots.SOLVE]] = self.matrix.routines()
         for slot, function in {
             slots.RESIDUAL: interpreter.residual,
             slots.LINEARIZE: interpreter.linearize,
-            slots.FACTOR: band.factor,
-            slots.SOLVE: band.solve,
             slots.ADD_JACOBIAN_TIMES: products.add_jacobian_times,
             slots.ADD_MASS_TIMES: products.add_mass_times,
             slots.ADD_FORCING: products.add_forcing,
@@ -92,13 +92,10 @@ class Machine:
         self.set_directions(np.zeros((program.clock - 2 * n, 0)))
 
     def enable_complex(self) -> None:
-        from fieldfit.kernels import complex_band
-
         if not self.table[slots.COMPLEX_FACTORS]:
-            self._complex = self.matrix.twin(complex)
+            self._complex = self.matrix.allocated(complex)
             self.table[slots.COMPLEX_FACTORS] = self._complex.description.ctypes.data
-            self.table[slots.FACTOR_COMPLEX] = complex_band.factor.address
-            self.table[slots.SOLVE_COMPLEX] = complex_band.solve.address
+            self.table[[slots.FACTOR_COMPLEX, slots.SOLVE_COMPLEX]] = self._complex.routines()
 
     def set_inputs(self, values: Mapping[str, float]) -> None:
         for work in (self.values, self.derivatives):

@@ -4,7 +4,7 @@ Cached routines have these numbers compiled in, so new slots go at the end and n
 """
 
 SIZE = 0
-BANDWIDTH = 1  # the larger half-width of the band
+BANDWIDTH = 1  # the larger half-width of the band, or its equal in cost for sparse factors
 CONTROLLED = 2  # address of a weight, 1 or 0, for each unknown's share in an error norm
 
 # The addresses of routines. `fieldfit.core.compiled` says what each does.
@@ -33,7 +33,7 @@ JACOBIAN = 21  # these three are addresses of entry lists
 MASS = 22
 TIME_DERIVATIVE = 23
 FORCING = 24
-FACTORS = 25  # address of the description of the bordered band matrix
+FACTORS = 25  # address of the description of the band or sparse matrix
 
 # Filled only for an integrator that asks for complex factors.
 FACTOR_COMPLEX = 26

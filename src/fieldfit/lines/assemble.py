@@ -10,7 +10,7 @@ from fieldfit.core.discretizer import Block, Discretization, Output
 from fieldfit.core.values import Indices
 from fieldfit.errors import InputError
 from fieldfit.lines.grid import Patch, Place, Site
-from fieldfit.lines.peclet import PecletReview
+from fieldfit.lines.peclet import PecletReview, artificial_diffusion
 from fieldfit.lines.probes import concatenated, is_rigid, node_positions, probe, sampled
 from fieldfit.lines.scheme import Scheme
 from fieldfit.model.model import Event, Observable, depends_on_position, in_region, local_parts
@@ -22,12 +22,14 @@ _Rows = dict[tuple[int, Site], Expr]
 """By axis and end, what takes the place of a field's equation there."""
 
 
-def assemble(scheme: Scheme) -> Discretization:
-    return _Assembly(scheme).finish()
+def assemble(scheme: Scheme, *, artificial_diffusion: float = 0.0) -> Discretization:
+    """With `artificial_diffusion` at 1, just enough is added to keep central advection from oscillating."""
+    return _Assembly(scheme, artificial_diffusion).finish()
 
 
 class _Assembly:
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Scheme, damping: float) -> None:
+        self.damping = damping
         self.scheme, self.model, self.unknowns = scheme, scheme.model, scheme.unknowns
         self.blocks: list[Block] = []
         self.conditions: list[tuple[str, Indices]] = []
@@ -48,7 +50,7 @@ class _Assembly:
             jumps=jumps,
             conditions=self.conditions,
             stops=stops,
-            review=PecletReview(self.scheme),
+            review=PecletReview(self.scheme, self.damping),
         )
 
     @contextmanager
@@ -113,6 +115,8 @@ class _Assembly:
                 if patch
                 else self.scheme.value(unknown.equation.residual, None)
             )
+            if patch and self.damping:
+                residual += artificial_diffusion(self.scheme, name, patch, self.damping)
         with self._reading(initial_key):
             initial = self.scheme.value(unknown.initial, self.scheme.home(name, patch) if patch else None)
         for (axis, site), row in replaced.items():  # in a corner the last coordinate's condition wins
@@ -157,11 +161,8 @@ class _Assembly:
                 values, sampling = sampled(self.scheme, e, positions)
                 positions = node_positions(self.scheme) if positions is None else positions
             else:
-                each = [probe(self.scheme, e, [constant(x) for x in position]) for position in positions]
-                values, sampling = (
-                    concatenated(each, [1] * len(each)),
-                    sparse.eye_array(len(each), format="csr"),
-                )
+                values = probe(self.scheme, e, [constant(x) for x in positions.T], len(positions))
+                sampling = sparse.eye_array(len(positions), format="csr")
         integral = None
         if observable.average:
             integral = self.unknowns.added(sampling.shape[0])

@@ -1,4 +1,4 @@
-"""Values at given positions, by polynomial interpolation within one region."""
+"""Values at given positions, by interpolation within one region."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from fieldfit.core.values import Array, Indices
 from fieldfit.errors import InputError
+from fieldfit.lines import monotone
 from fieldfit.lines.grid import Patch
 from fieldfit.lines.stencils import along, interpolation_matrix, stencil_matrix
 from fieldfit.model.model import in_region
@@ -24,10 +25,12 @@ if TYPE_CHECKING:
 _SLACK = 1e-9  # of a region's length: a position this near to an end is on it
 
 
-def probe(scheme: Scheme, e: Expr, position: Sequence[Expr]) -> Expr:
-    """`at(e, *position)`. A position on an interface belongs to the region before it."""
+def probe(scheme: Scheme, e: Expr, position: Sequence[Expr], count: int = 1) -> Expr:
+    """`at(e, *position)`, for `count` positions at once. One on an interface belongs to the region before."""
     model = scheme.model
-    start = np.array([[evaluate(x, model.inputs, model.t_start) for x in position]], dtype=float)
+    start = np.column_stack(
+        [np.full(count, evaluate(x, model.inputs, model.t_start), float) for x in position]
+    )
     if is_rigid(scheme) and all(map(model.is_known, position)):
         values, sampling = sampled(scheme, e, start)
         return apply(sampling, values)
@@ -36,9 +39,12 @@ def probe(scheme: Scheme, e: Expr, position: Sequence[Expr]) -> Expr:
     for patch in reversed(scheme.patches):
         values, points = scheme.samples(in_region(e, patch.index), patch)
         shape, inside = [len(axis) for axis in points], constant(1)
+        if count > 1:  # each position gets a copy of the values, along a last axis
+            size = math.prod(shape)
+            values, shape = apply(selection(np.repeat(np.arange(size), count), size), values), [*shape, count]
         for i, (axis, x) in enumerate(zip(patch.axes, position, strict=True)):
             reference = (x - axis.low) / axis.length
-            values = _moving(values, points[i], reference, shape[i:], scheme.interpolation_points)
+            values = _moving(scheme, values, points[i], reference, shape[i:])
             inside = inside * call("le", call("abs", reference - 0.5), 0.5 + _SLACK)
         result = where(inside, values, result)
     return result
@@ -61,8 +67,12 @@ def sampled(scheme: Scheme, e: Expr, positions: Array | None) -> tuple[Expr, Mat
         at = references[owners == patch.index]
         if len(at):
             samples, points = scheme.samples(in_region(e, patch.index), patch)
-            values.append(samples)
-            matrices.append(interpolation_matrix(points, at, scheme.interpolation_points))
+            if scheme.monotone and positions is not None:
+                values.append(monotone.at_positions(samples, points, at))
+                matrices.append(sparse.eye_array(len(at), format="csr"))
+            else:
+                values.append(samples)
+                matrices.append(interpolation_matrix(points, at, scheme.interpolation_points))
     sampling = sparse.block_diag(matrices, format="csr") if len(matrices) > 1 else matrices[0]
     if len(matrices) > 1:
         sampling = sampling[np.argsort(np.argsort(owners, kind="stable"))]
@@ -112,17 +122,27 @@ def _locate(scheme: Scheme, positions: Array) -> tuple[Indices, Array]:
     return owners, references
 
 
-def _moving(values: Expr, points: Array, at: Expr, shape: Sequence[int], width: int) -> Expr:
+def _moving(scheme: Scheme, values: Expr, points: Array, at: Expr, shape: Sequence[int]) -> Expr:
     """Interpolate along the first axis at a position that moves: evaluate every piece, and keep one."""
-    pieces = np.arange(len(points) - 1)
     others = math.prod(shape[1:])
-    begin = np.repeat(points[:-1], others)
+    if at.size > 1:
+        at = apply(selection(np.arange((len(points) - 1) * others) % at.size, at.size), at)
+    polynomial = (
+        monotone.on_each_piece(values, points, at, shape)
+        if scheme.monotone
+        else _on_each_piece(values, points, at, shape, scheme.interpolation_points)
+    )
+    edges = np.concatenate([[-np.inf], points[1:-1], [np.inf]])
+    lower, upper = (constant(np.repeat(each, others)) for each in (edges[:-1], edges[1:]))
+    chosen = where(call("and", call("le", lower, at), call("lt", at, upper)), polynomial, 0)
+    return apply(along(sparse.csr_array(np.ones((1, len(points) - 1))), 0, shape), chosen)
+
+
+def _on_each_piece(values: Expr, points: Array, at: Expr, shape: Sequence[int], width: int) -> Expr:
+    pieces, begin = np.arange(len(points) - 1), np.repeat(points[:-1], math.prod(shape[1:]))
     polynomial = ZERO
     for degree in reversed(range(min(width, len(points)))):
         matrix = stencil_matrix(points, points[:-1], pieces + 1 - (width + 1) // 2, width, degree)
         coefficient = apply(along(matrix / math.factorial(degree), 0, shape), values)
         polynomial = polynomial * (at - constant(begin)) + coefficient
-    edges = np.concatenate([[-np.inf], points[1:-1], [np.inf]])
-    lower, upper = (constant(np.repeat(each, others)) for each in (edges[:-1], edges[1:]))
-    chosen = where(call("and", call("le", lower, at), call("lt", at, upper)), polynomial, 0)
-    return apply(along(sparse.csr_array(np.ones((1, len(pieces)))), 0, shape), chosen)
+    return polynomial

@@ -36,6 +36,8 @@ class Scheme(ABC):
 
     interpolation_points = 4
     """How many points along each axis `at` interpolates between."""
+    monotone = False
+    """Whether `at` takes monotone cubics instead."""
     central = True
     """Whether advection is differenced centrally, so that a large cell Péclet number deserves a warning."""
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from fieldfit.core.values import Array
 from fieldfit.kernels import slopes, slots
-from fieldfit.kernels.band import BorderedBand
+from fieldfit.kernels.factors import cheapest_matrix
 from fieldfit.kernels.machine import Machine
 from fieldfit.simulation.structure import Mask
 from fieldfit.simulation.system import ones_of
@@ -173,10 +173,11 @@ class ExplicitView:
                 (np.ones_like(mass.rows), always),
             )
         )
-        self._matrix = matrix = BorderedBand(rows, columns, n, machine.matrix.border)
+        self._matrix = matrix = cheapest_matrix(rows, columns, n, machine.matrix.border)
         entries = np.column_stack([rows, columns, at, matrix.places(rows, columns), used])
-        solver = machine.table.copy()  # the band routines on L leave the integrator's own factors alone
+        solver = machine.table.copy()  # the routines on L leave the integrator's own factors alone
         solver[slots.FACTORS] = matrix.description.ctypes.data
+        solver[[slots.FACTOR, slots.SOLVE]] = matrix.routines()
         self._keep(slopes.ENTRIES, np.concatenate([[len(rows)], entries.ravel()]))
         self._keep(slopes.VALUES, np.zeros(len(rows)))
         self._keep(slopes.SOLVER, solver)

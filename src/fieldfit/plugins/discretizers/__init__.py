@@ -18,7 +18,19 @@ class GridOptions:
 
 
 @dataclass(frozen=True)
-class DifferenceOptions(GridOptions):
+class CentralOptions(GridOptions):
+    artificial_diffusion: bool | float = False
+    """Add diffusion where advection would oscillate. A number scales it: `true` is 1, and just enough."""
+    interpolation: Literal["monotone", "polynomial"] | None = None
+    """For observations between nodes. By default monotone in two and three coordinates, at second order."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.artificial_diffusion <= 10:
+            raise ValueError("`artificial_diffusion` must be true, false, or a number from 0 to 10.")
+
+
+@dataclass(frozen=True)
+class DifferenceOptions(CentralOptions):
     stencil: int = 3
     """The points in each formula. The order is one less."""
     upwind: dict[str, Direction | dict[str, Direction]] | None = None
@@ -27,6 +39,9 @@ class DifferenceOptions(GridOptions):
     """Difference fluxes between cells, with coefficients taken at each cell's mean state."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.artificial_diffusion and self.upwind:
+            raise ValueError("`artificial_diffusion` and `upwind` damp the same oscillations. Remove one.")
         if self.stencil not in range(3, 12, 2):
             raise ValueError("`stencil` must be 3, 5, 7, 9 or 11.")
         if self.conservative and self.stencil != 3:
@@ -58,7 +73,7 @@ def fieldfit_discretizers() -> Iterator[Plugin]:
         name="fv",
         summary="Finite volumes: conservative, second order",
         factory=f"{__name__}.fv:FiniteVolumes",
-        options=GridOptions,
+        options=CentralOptions,
     )
     yield Plugin(
         name="fd",

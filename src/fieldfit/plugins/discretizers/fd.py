@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from fieldfit.core import Array, Discretization, Model, assemble, make_patches
+from fieldfit.core import Array, Discretization, Model, make_patches
 from fieldfit.plugins.discretizers import DifferenceOptions
 from fieldfit.plugins.discretizers.cell_means import CellMeanScheme
+from fieldfit.plugins.discretizers.central import assemble_central
 from fieldfit.plugins.discretizers.differences import DifferenceScheme
 
 _KEY = "method.discretizer"
@@ -18,7 +19,7 @@ class FiniteDifferences:
     def discretize(self, model: Model) -> Discretization:
         patches = make_patches(model, self.options.points, self.options.grading)
         if self.options.conservative:
-            return assemble(CellMeanScheme(model, patches))
+            return assemble_central(CellMeanScheme(model, patches), self.options)
         upwind = self._directions(model)
         width = max(self.options.stencil, 5 * any(name.startswith("biased") for name in upwind.values()))
         for region, patch in zip(model.regions, patches, strict=True):
@@ -26,7 +27,7 @@ class FiniteDifferences:
                 key = f"{_KEY if region.points is None else region.key}.points"
                 raise model.error(key, f"a formula of {width} points needs at least as many. Use more.")
         scheme = DifferenceScheme(model, patches, self.options.stencil, upwind)
-        discretization = assemble(scheme)
+        discretization = assemble_central(scheme, self.options)
         for field in {field for field, _ in upwind} - scheme.upwinded:
             message = f"no equation has an advection term in '{field}'. Remove this key."
             raise model.error(f"{_KEY}.upwind.{field}", message)
