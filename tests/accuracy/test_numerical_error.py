@@ -98,7 +98,7 @@ def test_refining_ends_within_the_statistical_error(make, options):
 
 
 def test_refining_finds_what_a_loose_tolerance_hides():
-    options = {"points": 81, "rtol": 1e-2}
+    options = {"points": 81, "rtol": 2.5e-2}
     assert fieldfit.fit(rod().problem, **options).parameters["k"].identifiable is False
     assert (
         "hides that the data determine D and k"
