@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from fieldfit.core.result import Result
 from fieldfit.core.values import Array
-from fieldfit.errors import InputError
+from fieldfit.errors import ComputationError, InputError
 from fieldfit.fitting.simulate import simulate
+from fieldfit.shooting.options import STRAYS
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Band:
 def bands(result: Result, times: ArrayLike | None) -> dict[str, Band]:
     if result._problem is None:
         raise InputError("bands need the model, which this result does not hold. Call fieldfit.fit first.")
+    if STRAYS in result.warnings:
+        raise ComputationError("bands need a simulation, which strays from this fit. Use its series or plot.")
     simulated = simulate(result._problem, times, result.values, sensitivities=True)
     found = {}
     for name, value in simulated.observables.items():

@@ -15,6 +15,7 @@ from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import predict
 from fieldfit.model.model import Observable
 from fieldfit.model.problem import Experiment
+from fieldfit.shooting.options import STRAYS
 from fieldfit.simulation.readout import Request
 from fieldfit.simulation.simulation import Simulation
 from fieldfit.symbolic.expression import node
@@ -144,6 +145,8 @@ def _at_estimate(
 ) -> dict[str, tuple[Array | None, Array, Array]]:
     """The positions, values and gradients of each. Nothing if that fails, since a plot can do without."""
     assert result._problem is not None
+    if STRAYS in result.warnings:
+        return {}
     model, labels, method = experiment.model, experiment.parameter_names, method_of(result._problem)
     parameters = {name: replace(p, start=result.values[labels[name]]) for name, p in model.parameters.items()}
     model = replace(model, parameters=parameters, observables=observables)

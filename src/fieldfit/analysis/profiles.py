@@ -24,6 +24,7 @@ from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.solve import starting_at
 from fieldfit.model.problem import Problem
+from fieldfit.shooting.options import STRAYS
 
 _FAR = 1e3
 """The search gives up this many times the estimate's size away from it."""
@@ -74,6 +75,10 @@ def profile(
     result = fitted if isinstance(fitted, Result) else fit(problem, numerical_error=False)
     if not result.converged:
         raise ComputationError(f"a profile starts from a converged fit, and this is none: {result.message}")
+    if STRAYS in result.warnings:
+        raise ComputationError(
+            "a profile uses single shooting, which strays from this fit. Use the bootstrap."
+        )
     if not names:
         return {}
     if not result._propagation or not math.isfinite(result._propagation.variance):

@@ -22,7 +22,7 @@ from fieldfit.errors import ComputationError
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.replay import accuracy_of
 from fieldfit.fitting.resolution import TIGHTENING, Resolution, unknowns
-from fieldfit.fitting.solve import _estimator, starting_at
+from fieldfit.fitting.solve import estimator, starting_at
 from fieldfit.registry import Capability
 from fieldfit.shooting.options import STRAYS
 
@@ -128,7 +128,7 @@ def _at_estimate(objective: Objective, result: Result) -> Evaluation:
 def _refit(objective: Objective, start: Result) -> Result:
     """The weights of relative noise stay as they are: they move too little to matter."""
     parameters = starting_at(objective.problem.parameters.values(), start.values)
-    refit = _estimator(objective, warm=True)(parameters, None)
+    refit = estimator(objective, warm=True)(parameters, None)
     if refit.status == "interrupted":
         raise KeyboardInterrupt
     if refit.status in ("failed", "infeasible"):

@@ -42,7 +42,7 @@ def solve(
     try:
         # An integrator is loaded or compiled on its first call, and that is set-up.
         with event.install_timer("numba:compiler_lock", loading.append):
-            start, weighted = list(parameters or problem.parameters.values()), _estimator(objective, warm)
+            start, weighted = list(parameters or problem.parameters.values()), estimator(objective, warm)
             if objective.has_relative_noise:
                 result = _reweighted(objective, weighted, start, callback, warm)
             else:
@@ -92,7 +92,7 @@ def with_work(result: Result, others: Sequence[Result]) -> Result:
     return replace(result, counts=counts)
 
 
-def _estimator(objective: Objective, warm: bool) -> _Estimator:
+def estimator(objective: Objective, warm: bool) -> _Estimator:
     """What fits with the weights as they are at each call."""
     from fieldfit.fitting.replay import Replay, replays
 

@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.solver import norm
@@ -114,8 +115,8 @@ class _Pass:
             share, arrived, sensitivities = found
             total.values[:] += share.values
             total.derivatives[:, active] += share.derivatives
-            if k % max(1, len(legs) // 4) == 0:
-                total.snapshots.extend(share.snapshots[:2])
+            if k in (len(legs) // 4, len(legs) - 1):
+                total.snapshots.extend(share.snapshots[-1:])
             if k < len(states):
                 if events[k] != nodes.events[k]:  # an event has moved past, so the node is on its wrong side
                     states[k] = arrived
@@ -152,10 +153,13 @@ class _Pass:
     def _orthonormalize(self, node: Array, active: list[int]) -> Array:
         """Take a node's weighted moves into the basis, in which all before it count as the identity."""
         count = len(active) - 1
-        triangle = np.asarray(np.linalg.qr(np.vstack((node[:, active], np.eye(count, count + 1))), mode="r"))
-        triangle[count] = np.eye(count + 1)[count]
-        change = np.eye(node.shape[1])
-        change[np.ix_(active, active)] = np.linalg.inv(triangle)
+        stacked = np.concatenate((node[:, active], np.eye(count, count + 1)))
+        triangle = np.triu(lapack.dgeqrf(stacked)[0][: count + 1])
+        triangle[count, count] = 1.0
+        change = inverse = np.asarray(lapack.dtrtri(triangle)[0])
+        if len(active) < node.shape[1]:
+            change = np.eye(node.shape[1])
+            change[np.ix_(active, active)] = inverse
         self._change(change)
         return change
 

@@ -107,4 +107,4 @@ def _node_times(options: ShootingOptions, start: float, wanted: Array) -> Array:
         times = np.where(np.abs(nearest - times) < _SNAP * (end - start) / options.intervals, nearest, times)
     margin = 1e-12 * max(abs(start), abs(end))
     times = times[(times > start + margin) & (times < end - margin)]
-    return times[np.diff(times, prepend=-np.inf) > margin]
+    return np.asarray(times[np.diff(times, prepend=-np.inf) > margin])

@@ -32,7 +32,7 @@ class MultipleShooting:
 
     def __init__(self, objective: Objective, options: ShootingOptions, warm: bool) -> None:
         _require_suitable(objective)
-        self._objective, self._warm = objective, warm
+        self._objective, self._warm, self._insists = objective, warm, options.start == "data"
         self._courses = courses = [Course(part, options, objective.integrator) for part in objective.parts]
         for t in options.nodes:
             if not any(t in course.times for course in courses):
@@ -96,7 +96,9 @@ class MultipleShooting:
         if not self._steered:
             return begun(self._plain, space.start)
         if not self._warm:
-            return begun(self._steered, self._approach(self._steered, log))
+            values = self._approach(self._steered, log)
+            # The data can put a state where the model breaks down a leg or two later.
+            return begun(self._steered if log.history or self._insists else self._plain, values)
         # Near the answer a plain simulation is the better start, unless the model is unstable.
         steered, plain = begun(self._steered, space.start), begun(self._plain, space.start)
         if isinstance(steered, Failure) or (isinstance(plain, Iterate) and plain.cost < 4 * steered.cost):
@@ -114,12 +116,11 @@ class MultipleShooting:
 
         problem = ScaledProblem(steered, log.latest, objective.loss, record, log.limit + 1)
         try:
-            if failure := problem.begin():
-                raise Halt(Stop.FAILED, str(failure))
-            problem.report(problem.start)
-            objective.method.solver.create().solve(problem)
+            if not problem.begin():
+                problem.report(problem.start)
+                objective.method.solver.create().solve(problem)
         except Halt as halt:
-            if halt is log.halt or halt.stop is Stop.FAILED:
+            if halt is log.halt:
                 raise
         finally:
             log.work.update(problem.counts)

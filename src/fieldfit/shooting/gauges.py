@@ -11,7 +11,7 @@ beyond them, and the simulation still supplies the shape of the profile, and all
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -32,12 +32,16 @@ class Gauge:
     """What the data say of one unknown."""
 
     rows: Indices
+    entries: Indices
+    """Those of the outputs' Jacobian by which the unknown acts on the measured values."""
     smoothness: Matrix
     sampling: Matrix
     """From the simulation's outputs to the measured value at each place."""
     targets: Array
     """By (node, place), and NaN outside the times of a place's measurements."""
     fewest: int
+    _solvers: dict[bytes, Callable[[Array], Array] | None] = field(default_factory=dict)
+    """The latest, by its places and slopes. A linear observable needs no other."""
 
     def corrected(
         self, course: Course, node: int, inside: float, origin: tuple[Array, Array], directions: Array
@@ -46,43 +50,53 @@ class Gauge:
         (state, moves), known = origin, np.flatnonzero(np.isfinite(self.targets[node]))
         if len(known) < self.fewest:
             return origin
-        sampling, outputs, t = self.sampling[known], course.simulation._outputs, course.times[node : node + 1]
+        outputs, t = course.simulation._outputs, course.times[node : node + 1]
 
         def misfit(y: Array) -> Array:
-            return np.asarray(self.targets[node, known] - sampling @ outputs.values(t, inside, y[None])[0])
+            return np.asarray(self.targets[node] - self.sampling @ outputs.values(t, inside, y[None])[0])[
+                known
+            ]
 
-        missed, smoothest = misfit(state), None
+        missed = misfit(state)
         enough = 1e-3 * norm(missed)
         for _ in range(8):
-            slopes = (sampling @ _jacobian(outputs, t, inside, state))[:, self.rows]
-            if not (np.isfinite(slopes.data).all() and slopes.count_nonzero()):
+            smoothest = self._solver(outputs, known, outputs.slopes(t, inside, state[None])[1][0])
+            if smoothest is None:
                 return origin
-            smoothest = self._solver(slopes)
-            step = np.zeros(len(state))
-            step[self.rows] = smoothest(missed[:, None])[:, 0]
-            trials = (state + step * 0.5**k for k in range(10))
-            state = next((y for y in trials if norm(misfit(y)) < norm(missed)), state)
-            before, missed = norm(missed), misfit(state)
-            if not enough < norm(missed) < 0.99 * before:
+            step, before = np.zeros(len(state)), norm(missed)
+            step[self.rows] = smoothest(missed)
+            for trial in (state + step * 0.5**k for k in range(10)):
+                if norm(left := misfit(trial)) < before:
+                    state, missed = trial, left
+                    break
+            if not enough < norm(missed) < 0.9 * before:
                 break
         if smoothest and moves.size:
             tangents = outputs.tangents(t, inside, state[None], moves[None], directions)[1][0]
             moves = moves.copy()
-            moves[self.rows] -= smoothest(sampling @ tangents)
+            moves[self.rows] -= smoothest((self.sampling @ tangents)[known])
         return state, moves
 
-    def _solver(self, slopes: Matrix) -> Callable[[Array], Array]:
-        """From columns of changes in the measured values to the corrections that make them."""
-        squares = slopes.multiply(slopes).sum(axis=1)
-        weighted = slopes.T @ sparse.diags_array(1 / np.where(squares > 0, squares, np.inf))
-        factors = splu((self.smoothness + weighted @ slopes).tocsc())
-        return lambda changes: factors.solve(weighted @ changes)
+    def _solver(self, outputs: Outputs, known: Indices, entries: Array) -> Callable[[Array], Array] | None:
+        """From changes in the measured values to the corrections that make them. None if there are none."""
+        rows, columns = (each[self.entries] for each in outputs.entries)
+        key = known.tobytes() + entries[self.entries].tobytes()
+        if key not in self._solvers:
+            self._solvers.clear()
+            by_state = (entries[self.entries], (rows, self.rows.searchsorted(columns)))
+            slopes = self.sampling[known] @ sparse.csr_array(by_state, (outputs.size, len(self.rows)))
+            self._solvers[key] = _smoothest(self.smoothness, slopes)
+        return self._solvers[key]
 
 
-def _jacobian(outputs: Outputs, t: Array, inside: float, state: Array) -> Matrix:
-    (rows, columns), slopes = outputs.entries, outputs.slopes(t, inside, state[None])[1][0]
-    kept = columns < len(state)
-    return sparse.csr_array((slopes[kept], (rows[kept], columns[kept])), (outputs.size, len(state)))
+def _smoothest(smoothness: Matrix, slopes: Matrix) -> Callable[[Array], Array] | None:
+    if not (np.isfinite(slopes.data).all() and slopes.data.any()):
+        return None
+    places = np.repeat(np.arange(slopes.shape[0]), np.diff(slopes.indptr))
+    weighted = slopes.T.copy()
+    weighted.data /= np.bincount(places, slopes.data**2)[places] + 1e-300
+    factors = splu((smoothness + weighted @ slopes).tocsc())
+    return lambda changes: factors.solve(weighted @ changes)
 
 
 def gauges_of(course: Course, measured: Array) -> list[Gauge]:
@@ -122,9 +136,11 @@ def _gauge(course: Course, measured: Array, key: str, observables: list[str]) ->
     picks = sparse.csr_array(
         (np.ones(len(terms)), (terms, readout.columns)), (len(terms), simulation._outputs.size)
     )
-    rows = np.array(course.rows[key])
+    rows = np.sort(course.rows[key])
     links = sparse.csr_array(course.dynamics.system.pattern())[rows][:, rows]
     links = ((abs(links) + abs(links.T)) > 0).astype(float)
     laplacian = sparse.diags_array(links.sum(axis=1) + 1e-3 / len(rows) ** 2) - links
     sampling = readout.sums[firsts] @ picks
-    return Gauge(rows, laplacian / _DATA_WEIGHT, sampling, np.transpose(targets), min(len(rows), 2))
+    outputs, columns = simulation._outputs.entries
+    entries = np.flatnonzero(np.isin(outputs, sampling.indices) & np.isin(columns, rows))
+    return Gauge(rows, entries, laplacian / _DATA_WEIGHT, sampling, np.transpose(targets), min(len(rows), 2))

@@ -9,8 +9,9 @@ from fieldfit.section import Section
 
 MOST_INTERVALS = 10_000
 STRAYS = (
-    "The model is so unstable that one simulation from the start strays from the fitted solution. The "
-    "estimates and their errors hold, but `simulate` will not reproduce the fit."
+    "The model is so unstable that one simulation from the start strays from the fitted solution, and "
+    "`simulate` will not reproduce the fit. What the instability pins down can have a standard error far "
+    "below its numerical error: measure that with --numerical-error."
 )
 """The warning on a result of which nothing can be learnt by simulating at its estimate."""
 
@@ -34,7 +35,7 @@ def read_shooting(method: Section) -> ShootingOptions | None:
     if not isinstance(content, Mapping):
         content = {
             "nodes"
-            if isinstance(content, list | tuple) or getattr(content, "ndim", 0)
+            if isinstance(content, list | tuple) or getattr(content, "shape", None)
             else "intervals": content
         }
     section = Section(content, method.key("shooting"), method.file)

@@ -19,7 +19,7 @@ from fieldfit.fitting.objective import Objective
 from fieldfit.shooting.condensing import Condensed
 from fieldfit.shooting.options import STRAYS
 
-_STABLE = 1e3  # if no direction is amplified more than this over another, the basis of the parameters will do
+_STABLE = 1e3  # a model that amplifies no change in its parameters more than this needs no special care
 _MOST_AMPLIFIED = 1e7  # beyond this, rounding in that basis would blur the other directions
 
 
@@ -89,6 +89,8 @@ def _stated(
 
 def _strays(objective: Objective, condensed: Condensed) -> bool:
     """Whether one simulation at the estimate gives other residuals than the joined legs."""
+    if np.linalg.svd(condensed.moves[:, :-1], compute_uv=False)[-1] * _STABLE > 1:
+        return False
     plain, residuals = objective(condensed.values, False), condensed.evaluation.residuals
     allowed = 0.1 * norm(residuals) + condensed.evaluation.noise / objective.integrator.rtol**0.5
     return isinstance(plain, Failure) or norm(plain.residuals - residuals) > allowed
