@@ -27,7 +27,7 @@ class _Chain:
         """The chance of each end, and by (i, j) the chance that no sample is taken between the two."""
         w = np.r_[1.0, weights[self.samples]]
         later = np.arange(len(w))[:, None] < np.arange(len(w))
-        none_up_to: Array = np.cumprod(np.where(later, 1 - w, 1.0), axis=1)
+        none_up_to = np.cumprod(np.where(later, 1 - w, 1.0), axis=1).astype(float)
         return w, np.where(later, np.roll(none_up_to, 1, axis=1), 0.0)
 
 
