@@ -15,6 +15,7 @@ from fieldfit.symbolic.piecewise import Piecewise
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 _RELATIONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 _VECTORIZED = {"exp": vector_math.exp, "log": vector_math.log, "pow": vector_math.power}
+_FEW_KNOTS = 3  # as in the share of one value in a fitted table
 
 # A table is stored as its number of knots, the knots, and an origin and four coefficients for each piece.
 _LOOKUP = """
@@ -145,7 +146,28 @@ class _Writer:
                 return code.select(code.compare("ogt", a, zero), code.number(1.0), rest)
             case "where":
                 return code.select(self._truth(e.args[0]), args[1], b)
+            case "table" if len(e.value.knots) <= _FEW_KNOTS and not e.value.coefficients[:, 2:].any():
+                return self._small_table(e.value, a, b)
             case "table":
                 return code.each_lane("lookup", a, b, first=f"ptr {self.places[e.value]}, ")
         code.declarations.add(f"declare double @{e.op}({', '.join(['double'] * len(args))})")
         return code.each_lane(e.op, *args)
+
+    def _small_table(self, table: Piecewise, x: str, selector: str) -> str:
+        """Straight pieces, chosen in all lanes at once rather than searched for in each."""
+        code, count = self.code, len(table.knots)
+
+        def stored(index: int) -> str:
+            place = code.value(f"getelementptr double, ptr {self.places[table]}, i64 {index}")
+            return code.spread(code.value(f"load double, ptr {place}"))
+
+        def chosen(item: int) -> str:
+            result = stored(1 + count + item)
+            for knot in range(1, count + 1):
+                passed = code.compare("ole", stored(knot), selector)
+                result = code.select(passed, stored(1 + count + 5 * knot + item), result)
+            return result
+
+        if not table.coefficients[:, 1].any():
+            return chosen(1)
+        return code.multiply_add(chosen(2), code.real("fsub", x, chosen(0)), chosen(1))

@@ -34,5 +34,6 @@ def read_table(section: Section, scope: Scope, warnings: list[str]) -> Callable[
     if kind == "pchip":
         raise section.error("kind", 'a table whose y holds expressions must be "linear" or "step".')
     # Such a table is linear in its values: each multiplies the table that is 1 at its own x alone.
-    shapes = [Piecewise.through(x[order], 1.0 * (order == i), kind) for i in range(len(x))]
+    around = [order[max(rank - 1, 0) : rank + 2] for rank in np.argsort(order)]
+    shapes = [Piecewise.through(x[near], 1.0 * (near == i), kind) for i, near in enumerate(around)]
     return lambda at: total(value * shape.of(at) for value, shape in zip(fitted, shapes, strict=True))

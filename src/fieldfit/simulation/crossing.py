@@ -8,6 +8,7 @@ with sparse R and L. `simulation.consistency` explains L.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,10 +93,8 @@ class Crossings:
     ) -> tuple[Array, Array]:
         consistency, rate_like = self._consistency, self._consistency._rate_like
         if fresh and consistency._guessed is not None:
-            try:
+            with suppress(Inconsistent):  # as for the state itself, the next projection gets its chance
                 state = self._project(state, span, atol, ~consistency._guessed, stages)
-            except Inconsistent:  # as for the state itself, the next projection gets its chance
-                pass
         state = self._project(state, span, atol, None, stages)
         _, constraints = consistency._linearize(0.0, state, np.zeros(self._size), None)
         state, rate = consistency._rates(0.0, state, constraints)

@@ -50,10 +50,8 @@ class Piece:
 class Linearized:
     """Made by `Linearized.of`. It shares the simulation's machine, so call `select` before using that."""
 
-    def __init__(
-        self, simulation: Simulation, inputs: Mapping[str, float], prediction: Prediction, layout: "_Layout"
-    ) -> None:
-        self._simulation, self._inputs, self._layout = simulation, inputs, layout
+    def __init__(self, simulation: Simulation, parameters: Array, prediction: Prediction) -> None:
+        self._simulation, self._parameters, self._layout = simulation, parameters.copy(), _layouts[simulation]
         self.prediction, self.terms = prediction, len(simulation._readout.columns)
         self.pieces: Sequence[Piece] = ()
         self._direct = sparse.csr_array((self.terms, len(simulation.parameters)))
@@ -71,7 +69,7 @@ class Linearized:
         prediction = simulation._read(recorder.watched(inputs, none), inputs, none)
         if isinstance(prediction, Failure):
             return prediction
-        run = cls(simulation, inputs, prediction, recorder.layout)
+        run = cls(simulation, parameters, prediction)
         direct = recorder.layout.direct
         places = (direct.terms, direct.columns - 2 * simulation.unknowns)
         run._direct = sparse.coo_array((recorder.slopes[1], places), shape=run._direct.shape)
@@ -98,10 +96,13 @@ class Linearized:
         `columns` is the number of right-hand sides that the transposed machine should get ready for.
         """
         if self.pieces:
-            self._dynamics._machine.set_inputs(self._inputs)
+            machine = self._dynamics._machine
+            loaded = machine.values[2 * self.system.size : machine.program.clock]
+            if not np.array_equal(loaded, self._parameters):
+                machine.set_inputs(self._simulation._inputs(self._parameters))
             self._layout.transposed.expect(columns)
             if directions is not None:
-                self._dynamics._machine.set_directions(directions)
+                machine.set_directions(directions)
 
     def enter(self, piece: Piece) -> None:
         """Set the system's clock and switches to those of a piece."""

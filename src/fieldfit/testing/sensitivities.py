@@ -10,7 +10,7 @@ from fieldfit.core.values import Array, Failure
 from fieldfit.fitting.fit import fit
 from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import Spec, choose
-from fieldfit.registry.descriptor import Kind
+from fieldfit.registry.descriptor import Capability, Kind
 from fieldfit.simulation.simulation import Prediction, Simulation
 from fieldfit.testing.integrators import TIMES, ode, oscillator, simulation_of
 
@@ -140,9 +140,26 @@ class SensitivitySuite:
         assert isinstance(after, Prediction)
         assert before.values.tolist() == after.values.tolist()
 
+    def test_has_products_that_are_transposes_and_outlast_other_runs(self) -> None:
+        if Capability.PRODUCTS not in choose(Kind.SENSITIVITY, self.plugin).capabilities:
+            pytest.skip("the provider does not declare the capability 'products'")
+        (provider, integrator), simulation = self.create(), simulation_of(oscillator(), TIMES)
+        prediction, products = provider.products(simulation, integrator, np.array([2.0, 1.0]), np.ones(2))
+        sine, cosine = np.sin(2 * TIMES), np.cos(2 * TIMES)
+        jacobian = np.column_stack([np.r_[TIMES * cosine, -TIMES * sine], np.r_[sine, cosine]])
+        v, w = np.array([0.3, -1.0]), np.cos(np.arange(len(jacobian)))
+        simulation.run(integrator, np.array([1.0, 5.0]))
+        forward = products.times(v)
+        simulation.run(integrator, np.array([3.0, 2.0]))
+        assert prediction.values == pytest.approx(jacobian[:, 1], abs=1e-6)
+        assert forward == pytest.approx(jacobian @ v, abs=SLACK * provider.accuracy(integrator))
+        assert products.transposed_times(w) @ v == pytest.approx(w @ forward, rel=1e-10, abs=0)
+
     def test_serves_a_fit(self) -> None:
         problem = ode({"k": 2, "a": 1}, u=("dt(u) = -k*u", "a"))
         data = {"t": TIMES, "u": 3 * np.exp(-0.8 * TIMES)}
-        result = fit(problem, data=data, integrator=self.integrator, sensitivity=self.plugin)
+        result = fit(
+            problem, data=data, integrator=self.integrator, sensitivity=self.plugin, numerical_error=False
+        )
         assert result.status == "converged", result.message
         assert list(result.values.values()) == pytest.approx([0.8, 3], rel=1e-4)

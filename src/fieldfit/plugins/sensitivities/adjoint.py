@@ -1,10 +1,9 @@
-"""The discrete adjoint: products with the Jacobian and its transpose, at a cost that does not grow with the
-number of parameters.
+"""The discrete adjoint: products with the Jacobian and its transpose, each in one sweep through time.
 
 The chosen integrator gives the outputs. For the derivatives the model is followed once more, by backward
-differentiation formulas whose steps are recorded. With these steps held, the change in the outputs is a linear
-function of a change in the parameters, computed by one sweep forward in time. Its transpose is the same
-operations in reverse order, so the two agree to rounding error, as conjugate gradients need.
+differentiation formulas whose steps are recorded. With these steps held, the change in the outputs is a
+linear function of a change in the parameters, computed by one sweep forward in time. Its transpose is the
+same operations in reverse order, so the two agree to rounding error, as conjugate gradients need.
 
 Steps that suit the state need not suit its derivatives: a state at rest allows any step. So their choice also
 heeds a probe, the sensitivities along one fixed mixture of all parameters.

@@ -81,27 +81,28 @@ def _advance(machine: int, ring: Array, k: int, slopes: Array, work: Array, colu
 
 @compiled.inner
 def _newton(
-    machine: int, t: float, shift: float, stale: bool, y: Array, rate: Array, weights: Array, work: Array
-) -> bool:
-    """It ends with factors from very near the solution. With `stale` it begins with the last step's."""
+    machine: int, t: float, shift: float, bend: float, y: Array, rate: Array, weights: Array, work: Array
+) -> float:
+    """A correction of size c is followed by one of about bend · c². Returns the new bend, or NaN on failure.
+
+    It ends with factors from very near the solution. An old bend is trusted less with every step.
+    """
     previous = np.inf
     for iteration in range(6):
-        if stale and iteration == 0:
-            sound = compiled.residual(machine, t, y, rate, work)
-        else:
-            sound = compiled.linearize(machine, t, y, rate, work) and compiled.factor(machine, shift)
-        if not sound:
-            return False
+        if not (compiled.linearize(machine, t, y, rate, work) and compiled.factor(machine, shift)):
+            break
         compiled.solve(machine, work, compiled.word(1))
         for i in range(len(y)):
             y[i] -= work[i]
             rate[i] -= shift * work[i]
         size = _size(work, weights)
-        if not (stale and iteration == 0):
-            if size < 0.3 or not size < previous:
-                return size < 0.3
-            previous = size
-    return False
+        if not size < previous:
+            break
+        bend = size / previous**2 if iteration else max(2 * bend, 1e-6)
+        if size < 0.1 or bend * size**2 < 0.01:
+            return min(bend, 1.0)
+        previous = size
+    return np.nan
 
 
 @compiled.jit
@@ -110,8 +111,8 @@ def lay(
 ) -> tuple[int, int, int]:
     """Fill the track from its point 0, until `end` or until it is full. `h` is the first step to try.
 
-    The steps suit both the state and `probe`, its derivative along the machine's one direction. That and `rate`
-    are moved to the last point. Returns the outcome, that point, and the unknown that was hardest to follow.
+    The steps suit both the state and `probe`, its derivative along the machine's one direction. That and
+    `rate` are moved to the last point. Returns the outcome, that point, and the unknown hardest to follow.
     """
     times, orders, states = track
     n, controlled = len(rate), compiled.controlled(machine)
@@ -119,7 +120,7 @@ def lay(
     weights, probe_weights, work, new_rate = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     for i in range(n):
         ring[0, i] = probe[i]
-    k, order, settled, factored, outcome = compiled.word(1), compiled.word(1), 0, 0.0, STUCK
+    k, order, settled, bend, outcome = compiled.word(1), compiled.word(1), 0, 1.0, STUCK
     while outcome == STUCK and h > max(2e-15 * times[k - 1], 1e-150 * end):
         before, y = times[k - 1], states[k]
         t = times[k] = end if before + 1.05 * h >= end else before + min(h, (end - before) / 2)
@@ -131,12 +132,10 @@ def lay(
             weights[i] = controlled[i] / (atol + rtol * abs(states[k - 1, i]))
         _lagrange(times, k, order, t, values, slopes)
         _combine(states, k, slopes, 0.0, new_rate)
-        if not _newton(
-            machine, t, slopes[0], abs(factored / slopes[0] - 1) < 0.2, y, new_rate, weights, work
-        ):
-            h, factored, settled = h / 4, 0.0, 0
+        bend = _newton(machine, t, slopes[0], bend, y, new_rate, weights, work)
+        if np.isnan(bend):
+            h, bend, settled = h / 4, 1.0, 0
             continue
-        factored = slopes[0]
         _advance(machine, ring, k, slopes, work, compiled.word(1))
         s = ring[k % RING]
         for i in range(n):

@@ -135,8 +135,8 @@ class Route:
 
 
 _REASONS = {
-    True: "the steps of `adjoint` shrank to nothing, though the model itself could be integrated. A derivative "
-    "by a parameter may not be finite: check the start values, or choose another sensitivity provider",
+    True: "the steps of `adjoint` shrank to nothing, though the model itself could be integrated. A "
+    "derivative by a parameter may not be finite: check the start values, or choose another provider",
     False: "`adjoint` needs more steps than its max_steps. Raise that or rtol",
 }
 

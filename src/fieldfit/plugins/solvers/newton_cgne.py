@@ -50,7 +50,7 @@ class NewtonCgne:
                 inner.run(thorough)
             except _NoProduct as error:
                 return Solution(point, Stop.FAILED, str(error))
-            # Derivatives still find the way below the noise in the cost, for as long as their promises shrink.
+            # Derivatives still find the way below the noise in the cost, while their promises shrink.
             negligible = max(
                 self._options.tolerance**2 * point.cost, point.noise**2, 0.005 * point.cost_noise
             )
@@ -119,7 +119,7 @@ class _Inner:
         return -_checked(self._products.transposed_times(self._point.residuals + self.change))
 
     def _iterate(self, descent: Array, free: NDArray[np.bool_], thorough: bool) -> bool:
-        """Iterate on the `free` variables. True if some have met their bounds, and the others should go on."""
+        """Iterate on the `free` variables. True if some have met their bounds, and the rest should go on."""
         factors = cho_factor(self._metric[np.ix_(free, free)], check_finite=False)
         earlier: list[tuple[Array, Array]] = []
         direction, square, steepest = np.zeros(free.size), math.inf, 0.0
