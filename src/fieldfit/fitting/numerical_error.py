@@ -8,7 +8,7 @@ times the truth at first order, and 1.33 times at most. The error of an integrat
 at once, solves the model once, and takes one Gauss-Newton step with the Jacobian that the fit has left.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +27,7 @@ from fieldfit.registry import Capability
 from fieldfit.shooting.options import STRAYS
 
 _CHEAP = 20_000  # unknowns on the grid of the cheap check
+_FEW = 30  # nodes
 _AMPLE = 21  # points from which a coarser grid still says something
 
 
@@ -70,7 +71,7 @@ def refitted(objective: Objective, result: Result, progress: Callable[[str], Non
     assert result.residuals is not None
     values, residuals = _free(objective, result), result.residuals
     trials: dict[str | None, Resolution] = {None: tight} if tight != here else {}
-    trials |= {coordinate: tight.finer([coordinate]) for coordinate in here.coordinates}
+    trials |= {coordinate: _finer(objective, tight, [coordinate]) for coordinate in here.coordinates}
     start, strays = result, STRAYS in result.warnings  # then one simulation at the estimate says nothing
     for coordinate, there in trials.items():
         progress(f"numerical error: refitting at {there}")
@@ -92,13 +93,25 @@ def refitted(objective: Objective, result: Result, progress: Callable[[str], Non
             start, values, residuals = refit, found, moved
 
 
+def _finer(objective: Objective, here: Resolution, coordinates: Sequence[str]) -> Resolution:
+    """On a few points the error is far from its asymptotic law, and a second halving costs next to nothing."""
+    finer = here.finer(coordinates)
+    twice = len(here.coordinates) == 1 and here.nodes <= _FEW and not _is_explicit(objective)
+    return finer.finer(coordinates) if twice else finer
+
+
+def _is_explicit(objective: Objective) -> bool:
+    return Capability.STIFF not in objective.method.integrator.capabilities
+
+
 def _cheap_grid(objective: Objective, here: Resolution) -> Resolution:
     """A finer grid tells more, but a coarser one has to do where that would cost as much as the fit."""
-    finer = here.finer(here.coordinates)
+    finer = _finer(objective, here, here.coordinates)
     large = unknowns(objective) * finer.nodes / here.nodes > _CHEAP or len(here.coordinates) > 2
-    explicit = Capability.STIFF not in objective.method.integrator.capabilities
     fewest = min((min(counts) for counts in here.points), default=0)
-    return here.coarser() if (large and fewest > 4) or (explicit and fewest >= _AMPLE) else finer
+    return (
+        here.coarser() if (large and fewest > 4) or (_is_explicit(objective) and fewest >= _AMPLE) else finer
+    )
 
 
 def _extrapolation(here: Resolution, there: Resolution) -> float:
