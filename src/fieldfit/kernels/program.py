@@ -155,10 +155,17 @@ class Program:
         size, varying = outputs[0].size, _varying(outputs[0])
         stored = {e for e in self._slots if isinstance(e, Expr)}
         slopes: dict[Expr, dict[Expr, Expr]] = {e: {} for e in outputs}
-        for source in [e for e in walk(outputs, stored.__contains__) if e in self._jacobians]:
-            memo = dict.fromkeys(stored, ZERO) | {source: ONE}
+        reads: dict[Expr, set[Expr]] = {}  # spares the search through all terms of a long table
+        for e in walk(outputs, stored.__contains__):
+            reads[e] = {e} if e in stored else set().union(*(reads[arg] for arg in e.args))
+        for source in [e for e in reads if e in self._jacobians]:
+            memo = {source: ONE}
+
+            def seed(x: Expr, source: Expr = source) -> Expr | None:
+                return None if source in reads[x] else ZERO
+
             for e in outputs:
-                if (slope := tangent(e, lambda x: None, memo)) is not ZERO:
+                if (slope := tangent(e, seed, memo)) is not ZERO:
                     slopes[e][source] = slope
         wanted = [*outputs, *(slope for each in slopes.values() for slope in each.values())]
         groups: dict[tuple[bool, int], dict[Expr, int]] = defaultdict(dict)

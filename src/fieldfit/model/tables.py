@@ -7,7 +7,7 @@ import numpy as np
 from fieldfit.data import TABLE_KEYS, read_columns
 from fieldfit.model.scope import Scope
 from fieldfit.section import Section
-from fieldfit.symbolic.expression import Expr, total
+from fieldfit.symbolic.expression import Expr
 from fieldfit.symbolic.piecewise import Piecewise
 
 
@@ -36,4 +36,10 @@ def read_table(section: Section, scope: Scope, warnings: list[str]) -> Callable[
     # Such a table is linear in its values: each multiplies the table that is 1 at its own x alone.
     around = [order[max(rank - 1, 0) : rank + 2] for rank in np.argsort(order)]
     shapes = [Piecewise.through(x[near], 1.0 * (near == i), kind) for i, near in enumerate(around)]
-    return lambda at: total(value * shape.of(at) for value, shape in zip(fitted, shapes, strict=True))
+    return lambda at: _sum([value * shape.of(at) for value, shape in zip(fitted, shapes, strict=True)])
+
+
+def _sum(terms: list[Expr]) -> Expr:
+    """By halves, so that differentiating by one term passes only a few additions."""
+    half = len(terms) // 2
+    return _sum(terms[:half]) + _sum(terms[half:]) if half else terms[0]
