@@ -5,6 +5,7 @@ transposes back. Break points, events, consistent values and outputs are dealt w
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -17,10 +18,10 @@ from fieldfit.core.values import Array, Failure, Indices
 from fieldfit.errors import InputError
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.crossing import Crossing, Crossings
-from fieldfit.simulation.dynamics import Dynamics, Stretch
+from fieldfit.simulation.dynamics import Stretch
 from fieldfit.simulation.simulation import Prediction, Simulation
+from fieldfit.simulation.sweeper import Sweeper
 from fieldfit.simulation.system import System
-from fieldfit.simulation.transposed import Transposed
 
 
 class Readings(NamedTuple):
@@ -48,10 +49,10 @@ class Piece:
 
 
 class Linearized:
-    """Made by `Linearized.of`. It shares the simulation's machine, so call `select` before using that."""
+    """Made by `Linearized.of`. All runs of a simulation share one `system`, so sweep one at a time."""
 
-    def __init__(self, simulation: Simulation, parameters: Array, prediction: Prediction) -> None:
-        self._simulation, self._parameters, self._layout = simulation, parameters.copy(), _layouts[simulation]
+    def __init__(self, simulation: Simulation, inputs: Mapping[str, float], prediction: Prediction) -> None:
+        self._simulation, self._inputs, self._layout = simulation, inputs, _layouts[simulation]
         self.prediction, self.terms = prediction, len(simulation._readout.columns)
         self.pieces: Sequence[Piece] = ()
         self._direct = sparse.csr_array((self.terms, len(simulation.parameters)))
@@ -69,7 +70,7 @@ class Linearized:
         prediction = simulation._read(recorder.watched(inputs, none), inputs, none)
         if isinstance(prediction, Failure):
             return prediction
-        run = cls(simulation, parameters, prediction)
+        run = cls(simulation, inputs, prediction)
         direct = recorder.layout.direct
         places = (direct.terms, direct.columns - 2 * simulation.unknowns)
         run._direct = sparse.coo_array((recorder.slopes[1], places), shape=run._direct.shape)
@@ -82,45 +83,41 @@ class Linearized:
 
     @property
     def system(self) -> System:
-        return self._dynamics.system
+        return self._layout.sweeper.system
 
     @property
-    def transposed(self) -> tuple[int, int]:
-        """Two machines on the last linearization of `system`. In one J and M are Jᵀ and Mᵀ. The other's J
-        is Pᵀ, and it serves only `add_jacobian_times`."""
-        return self._layout.transposed.matrices, self._layout.transposed.forcing
+    def transposed(self) -> int:
+        """A machine whose J and M are Jᵀ and Mᵀ of the system's last linearization.
 
-    def select(self, directions: Array | None = None, columns: int = 1) -> None:
-        """Give the system this run's parameters, and `directions` for its forcing, if there are any.
-
-        `columns` is the number of right-hand sides that the transposed machine should get ready for.
+        Its `add_forcing` leaves its array x as it is, and adds scale * Pᵀ x to what `collected` returns.
         """
-        if self.pieces:
-            machine = self._dynamics._machine
-            loaded = machine.values[2 * self.system.size : machine.program.clock]
-            if not np.array_equal(loaded, self._parameters):
-                machine.set_inputs(self._simulation._inputs(self._parameters))
-            self._layout.transposed.expect(columns)
-            if directions is not None:
-                machine.set_directions(directions)
+        return self._layout.sweeper.mirror.address
 
-    def enter(self, piece: Piece) -> None:
-        """Set the system's clock and switches to those of a piece."""
-        self._dynamics._machine.set_clock(*piece._clock)
+    def select(self, directions: Array) -> None:
+        """Give the system this run's parameters, and the forcing P @ directions."""
+        if self.pieces:
+            self._layout.sweeper.load(self._inputs)
+            self._layout.sweeper.direct(directions)
+
+    def inside(self, piece: Piece) -> AbstractContextManager[None]:
+        """The system has the piece's clock and switches in this context."""
+        return self._layout.sweeper.clock(*piece._clock)
 
     def outputs(self, terms: Array, directions: Array) -> Array:
         """The derivatives of the prediction, from the terms that the readings have summed."""
         return np.asarray(self._simulation._readout.sums @ (terms + self._direct @ directions))
 
     def pulled_back(self, weights: Array) -> tuple[Array, Array]:
-        """The transpose of `outputs`: from weights on the prediction to those on terms and directions."""
+        """The transpose of `outputs`: the weights on terms and on directions. It begins a sweep backward."""
+        if self.pieces:
+            self._layout.sweeper.load(self._inputs)
+            self._layout.sweeper.begin_collecting(weights.shape[1])
         terms = np.ascontiguousarray(self._layout.sums_transposed @ weights)
         return terms, np.ascontiguousarray(self._direct.T @ terms)
 
-    @property
-    def _dynamics(self) -> Dynamics:
-        assert self._simulation.dynamics is not None
-        return self._simulation.dynamics
+    def collected(self) -> Array | float:
+        """The sum of the products with Pᵀ since `pulled_back`. It ends that sweep."""
+        return self._layout.sweeper.end_collecting() if self.pieces else 0.0
 
 
 class _Slopes(NamedTuple):
@@ -153,7 +150,7 @@ class _Layout:
         self.direct = needed(np.flatnonzero((columns >= n) & (columns < 2 * n + len(simulation.parameters))))
         self.sums_transposed = readout.sums.T
         if simulation.dynamics:
-            self.transposed = Transposed(simulation.dynamics._machine)
+            self.sweeper = Sweeper(simulation.dynamics)
             self.crossings = Crossings(simulation.dynamics)
 
 

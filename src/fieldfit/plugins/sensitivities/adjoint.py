@@ -86,12 +86,12 @@ def _forward(route: Route, directions: Array) -> Array | Failure:
     run.select(directions)
     terms, s = np.zeros((run.terms, columns)), np.zeros((run.system.size if run.pieces else 0, columns))
     for piece, sections in zip(run.pieces, route.sections, strict=True):
-        run.enter(piece)
         s = piece.crossing.forward(s, directions)
-        for section in sections:
-            track = tuple(route.track(section, directions))
-            if not sweeps.forward(run.system.machine, track, tuple(section.readings), s.reshape(-1), terms):
-                return _NOT_FINITE
+        with run.inside(piece):
+            for section in sections:
+                course = tuple(route.track(section, directions)), tuple(section.readings)
+                if not sweeps.forward(run.system.machine, *course, s.reshape(-1), terms):
+                    return _NOT_FINITE
     derivatives = run.outputs(terms, directions)
     return derivatives if np.isfinite(derivatives).all() else _NOT_FINITE
 
@@ -99,15 +99,14 @@ def _forward(route: Route, directions: Array) -> Array | Failure:
 @np.errstate(all="ignore")
 def _backward(route: Route, weights: Array) -> Array | Failure:
     run, columns = route.run, weights.shape[1]
-    run.select(columns=columns)
     terms, gradient = run.pulled_back(weights)
     s = np.zeros((run.system.size if run.pieces else 0, columns))
     for piece, sections in zip(run.pieces[::-1], route.sections[::-1], strict=True):
-        run.enter(piece)
-        for section in reversed(sections):
-            course = tuple(route.track(section, None)), tuple(section.readings)
-            machines = run.system.machine, *run.transposed
-            if not sweeps.backward(*machines, *course, s.reshape(-1), terms, gradient.reshape(-1)):
-                return _NOT_FINITE
+        with run.inside(piece):
+            for section in reversed(sections):
+                course = tuple(route.track(section)), tuple(section.readings)
+                if not sweeps.backward(run.system.machine, run.transposed, *course, s.reshape(-1), terms):
+                    return _NOT_FINITE
         s = piece.crossing.backward(s, gradient)
+    gradient += run.collected()
     return gradient if np.isfinite(gradient).all() else _NOT_FINITE

@@ -222,12 +222,10 @@ def forward(machine: int, track: Any, readings: Any, s: Array, out: Array) -> bo
 
 
 @compiled.jit
-def backward(
-    machine: int, transposed: int, forcing: int, track: Any, readings: Any, s: Array, given: Array, out: Array
-) -> bool:
+def backward(machine: int, transposed: int, track: Any, readings: Any, s: Array, given: Array) -> bool:
     """The transpose: from weights on the last s and `given` ones on the terms, to those on the first s.
 
-    The weights on the parameters are added to the flat `out`.
+    The transposed machine collects the weights on the parameters.
     """
     times, orders, states = track
     moments, starts, terms, unknowns, factors = readings
@@ -254,7 +252,7 @@ def backward(
             return False
         multipliers = ring[k % RING]
         compiled.solve(transposed, multipliers, columns)
-        compiled.add_jacobian_times(forcing, -1.0, multipliers, out, columns)
+        compiled.add_forcing(transposed, -1.0, multipliers, columns)
         stored[:] = 0.0
         compiled.add_mass_times(transposed, -1.0, multipliers, stored, columns)
         multipliers[:] = 0.0

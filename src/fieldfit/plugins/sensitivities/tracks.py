@@ -21,6 +21,11 @@ from fieldfit.plugins.sensitivities import AdjointOptions, sweeps
 
 _FEWEST_STEPS, _MOST_STEPS = 50, 2000  # in a section; each start costs some 15 short steps
 _SLACK = 3.0  # on the integrator's tolerances: these states serve only the derivatives
+_STUCK = (
+    "the steps of `adjoint` shrank to nothing, though the model itself could be integrated. A derivative by "
+    "a parameter may not be finite: check the start values, or choose another sensitivity provider"
+)
+_TOO_MANY = "`adjoint` needs more steps than its max_steps. Raise that or rtol"
 
 
 class Track(NamedTuple):
@@ -87,30 +92,40 @@ class Route:
         self.run.select(self._direction)
         probe = np.zeros(self.run.system.size if self.run.pieces else 0)
         for piece in self.run.pieces:
-            self.run.enter(piece)
             probe = piece.crossing.forward(probe[:, None], self._direction).ravel()
-            section = Section(piece, 0.0, piece.state, piece.rate, probe, piece.readings)
-            self.sections.append([])
-            steps, outcome = 0, sweeps.PAUSED
-            while outcome == sweeps.PAUSED:
-                track, rate, probe, outcome, hardest = self._lay(section)
-                steps, reached = steps + len(track.times) - 1, float(track.times[-1])
-                if outcome == sweeps.STUCK or steps > self._options.max_steps:
-                    return self.run.system.failure(reached, _REASONS[outcome == sweeps.STUCK], hardest)
-                own, later = _split(section.readings, reached)
-                self.sections[-1].append(replace(section, readings=own))
-                self._keys.append(section.key)
-                section = Section(piece, reached, track.states[-1].copy(), rate, probe, later)
+            with self.run.inside(piece):
+                if isinstance(found := self._cover(piece, probe), Failure):
+                    return found
+            probe = found
         return None
 
-    def track(self, section: Section, directions: Array | None) -> Track:
-        """The system must be in the section's piece. It is left with these directions."""
+    def track(self, section: Section, directions: Array | None = None) -> Track:
+        """The system must be inside the section's piece. It keeps its `directions`, if they are given."""
         track = self._store.get(section.key)
         if track is None:
             self.run.select(self._direction)
             track = self._lay(section)[0]
-            self.run.select(directions)
+            if directions is not None:
+                self.run.select(directions)
         return track
+
+    def _cover(self, piece: Piece, probe: Array) -> Array | Failure:
+        """Add the sections of a piece, and return the probe at its end."""
+        section = Section(piece, 0.0, piece.state, piece.rate, probe, piece.readings)
+        self.sections.append([])
+        steps, outcome = 0, sweeps.PAUSED
+        while outcome == sweeps.PAUSED:
+            track, rate, probe, outcome, hardest = self._lay(section)
+            steps, reached = steps + len(track.times) - 1, float(track.times[-1])
+            if outcome == sweeps.STUCK or steps > self._options.max_steps:
+                return self.run.system.failure(
+                    reached, _STUCK if outcome == sweeps.STUCK else _TOO_MANY, hardest
+                )
+            own, later = _split(section.readings, reached)
+            self.sections[-1].append(replace(section, readings=own))
+            self._keys.append(section.key)
+            section = Section(piece, reached, track.states[-1].copy(), rate, probe, later)
+        return probe
 
     def _lay(self, section: Section) -> tuple[Track, Array, Array, int, int]:
         piece, n = section.piece, len(section.state)
@@ -132,13 +147,6 @@ class Route:
         if outcome != sweeps.STUCK:
             self._store.put(section.key, track)
         return track, rate, probe, outcome, hardest
-
-
-_REASONS = {
-    True: "the steps of `adjoint` shrank to nothing, though the model itself could be integrated. A "
-    "derivative by a parameter may not be finite: check the start values, or choose another provider",
-    False: "`adjoint` needs more steps than its max_steps. Raise that or rtol",
-}
 
 
 def _split(readings: Readings, t: float) -> tuple[Readings, Readings]:
