@@ -33,17 +33,22 @@ def plan_elimination(rows: Indices, columns: Indices, size: int) -> Elimination:
     if (labels[rows] < labels[columns]).any():  # SciPy numbers them as needed, but does not promise to
         labels = np.zeros_like(labels)
     inside = labels[rows] == labels[columns]
-    graph = _ones(rows[inside], columns[inside], size)
+    # Minimum degree takes quadratic time over a dense row or column, so those go last in their block.
+    dense = np.bincount(np.append(rows[inside], columns[inside]), minlength=size) > 10 * size**0.5
+    kept = inside & ~dense[rows] & ~dense[columns]
+    graph = _ones(rows[kept], columns[kept], size)
     graph = graph + graph.T
     # The factors of this M-matrix need no pivoting, and none of their entries cancels.
     model = sparse.diags_array(graph.sum(axis=1) * (1 + 1e-9) + 1e-9) - graph
     lu = splu(model.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    order = np.lexsort((lu.perm_c, labels))
+    order = np.lexsort((lu.perm_c, dense, labels))
     rank, lower = np.argsort(order), sparse.coo_array(lu.L)
     moved = rank[np.argsort(lu.perm_c)]
-    i, j = moved[lower.row], moved[lower.col]
-    pattern = _ones(np.concatenate([i, j, rank[rows]]), np.concatenate([j, i, rank[columns]]), size)
     blocks = np.append(0, np.cumsum(np.bincount(labels)))
+    before = [np.arange(blocks[labels[k]], rank[k]) for k in np.flatnonzero(dense)]
+    i = np.append(moved[lower.row], np.repeat(rank[dense], [len(each) for each in before]))
+    j = np.concatenate([moved[lower.col], *before])
+    pattern = _ones(np.concatenate([i, j, rank[rows]]), np.concatenate([j, i, rank[columns]]), size)
     return Elimination(order, blocks, pattern, float(np.sum((np.bincount(j) - 1.0) ** 2)))
 
 
