@@ -45,8 +45,8 @@ def test_each_coordinate_is_blamed_for_its_own_error():
     _, z, r = result.numerical_check.sources
     assert (z.name, z.resolution, r.resolution) == (
         "grid in z",
-        "10x7 points, rtol 1e-07",
-        "7x10 points, rtol 1e-07",
+        "15x7 points, rtol 1e-07",
+        "7x15 points, rtol 1e-07",
     )
     assert abs(z.errors["Dz"]) > 5 * abs(r.errors["Dz"])
     assert abs(r.errors["Dr"]) > 5 * abs(z.errors["Dr"])

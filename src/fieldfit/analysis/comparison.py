@@ -97,7 +97,7 @@ def compare(rivals: Iterable[Rival] | Mapping[str, Rival]) -> Comparison:
 def _fitted(problem: Problem | str | PathLike[str]) -> Result:
     from fieldfit.fitting.fit import fit
 
-    result = fit(problem, numerical_error=False)
+    result = fit(problem)
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return result

@@ -67,7 +67,11 @@ def fitted(problem: Problem, options: argparse.Namespace) -> Result:
 
     with Progress() as progress:
         plan = Plan(
-            starts=options.starts, seed=options.seed, scheduler=options.scheduler, progress=progress.show
+            starts=options.starts,
+            seed=options.seed,
+            scheduler=options.scheduler,
+            numerical_error=None,
+            progress=progress.show,
         )
         result = run(problem, plan, time.perf_counter())
     if result.status == "interrupted":

@@ -27,7 +27,7 @@ from fieldfit.registry import Capability
 from fieldfit.shooting.options import STRAYS
 
 _CHEAP = 20_000  # unknowns on the grid of the cheap check
-_FEW = 30  # nodes
+_FEW = {1: 30, 2: 200}  # nodes, by the number of coordinates
 _AMPLE = 21  # points from which a coarser grid still says something
 
 
@@ -94,9 +94,9 @@ def refitted(objective: Objective, result: Result, progress: Callable[[str], Non
 
 
 def _finer(objective: Objective, here: Resolution, coordinates: Sequence[str]) -> Resolution:
-    """On a few points the error is far from its asymptotic law, and a second halving costs next to nothing."""
+    """On a few points the error is far from its asymptotic law, and refining twice costs little."""
     finer = here.finer(coordinates)
-    twice = len(here.coordinates) == 1 and here.nodes <= _FEW and not _is_explicit(objective)
+    twice = here.nodes <= _FEW.get(len(here.coordinates), 0) and not _is_explicit(objective)
     return finer.finer(coordinates) if twice else finer
 
 

@@ -37,7 +37,7 @@ class Plan:
     resume: bool = False
     overwrite: bool = False
     numerical_error: bool | None = False
-    """None stands for the cheap check, which a fit that another command builds on does without."""
+    """None stands for the cheap check. Unlike `fit`, a plan has none unless it says so."""
     refine: bool = False
     callback: Callback | None = None
     progress: Callable[[str], None] = lambda text: None

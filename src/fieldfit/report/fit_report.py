@@ -87,7 +87,8 @@ def _equations(problem: Problem) -> Iterator[tuple[str, list[tuple[Markup, str]]
     regions = [row for name, box in document.get("regions", {}).items() for row in extent(box, name)]
     yield "Domain", extent(document.get("domain", {}), model.geometry) + regions
     for name, entry in {**document.get("fields", {}), **document.get("states", {})}.items():
-        found = rows(entry["equation"]) + rows(entry.get("initial", []), name, f"at t = {model.t_start:g}")
+        found = rows(entry["equation"], note=f"on {entry['on']}" if "on" in entry else "")
+        found += rows(entry.get("initial", []), name, f"at t = {model.t_start:g}")
         for key, place in (("boundary", "at {}"), ("interface", "where {} begins")):
             for side, condition in entry.get(key, {}).items():
                 found += rows(condition, note=place.format(side))
@@ -107,6 +108,7 @@ def _equations(problem: Problem) -> Iterator[tuple[str, list[tuple[Markup, str]]
         entry = entry if isinstance(entry, Mapping) else {"require": entry}
         found += rows(entry["require"], note=f"at t = {entry['times']}" if "times" in entry else "")
     yield "Constraints", found
+    yield "Stops if", rows([c for c in document.get("stop", {}).values() if c is not False])
     yield "Derived", named(document.get("derived", {}))
     found = named(document.get("constants", {}))
     for name, entry in document.get("experiments", {}).items():

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
 import pytest
 from numpy.typing import ArrayLike
 
+from fieldfit.core.integrator import Task, Trajectory
 from fieldfit.core.values import Failure
 from fieldfit.fitting.method import method_of
 from fieldfit.model.problem import Problem
@@ -15,6 +18,7 @@ from fieldfit.registry.choice import Choice, Spec, choose
 from fieldfit.registry.descriptor import Capability, Kind
 from fieldfit.simulation.readout import Request
 from fieldfit.simulation.simulation import Prediction, Simulation
+from fieldfit.simulation.system import System
 
 TIMES = np.linspace(0.25, 3.0, 12)
 SLACK = 100
@@ -175,6 +179,23 @@ class IntegratorSuite:
         with ThreadPoolExecutor(4) as pool:
             together = list(pool.map(lambda simulation: run(integrator, simulation), simulations))
         assert [p.values.tolist() for p in together if isinstance(p, Prediction)] == alone
+
+    def test_replays_its_steps_and_watches_their_error(self) -> None:
+        self.need(Capability.REPLAY)
+        integrator, simulation = self.create(replay=True), simulation_of(oscillator(), TIMES)
+        runs: list[Trajectory] = []
+
+        def integrate(system: System, task: Task) -> Trajectory:
+            runs.append(integrator.integrate(system, replace(task, record=runs[0].record if runs else None)))
+            return runs[-1]
+
+        replaying: Any = SimpleNamespace(rtol=integrator.rtol, atol=integrator.atol, integrate=integrate)
+        for frequency in (2.0, 2.0, 8.0):
+            simulation.run(replaying, np.array([frequency, 1.0]))
+        master, same, faster = runs
+        assert same.states == pytest.approx(master.states, abs=1e-10)
+        assert faster.steps == master.steps
+        assert 0 < same.error < 3 and faster.error > 10
 
     def test_takes_long_steps_on_a_stiff_problem(self) -> None:
         self.need(Capability.STIFF)
