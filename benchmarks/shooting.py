@@ -1,6 +1,6 @@
 """Multiple against single shooting: the answer, and the processor time of an iteration.
 
-python -m benchmarks.shooting [INTERVALS] [PROBLEM ...]
+python -m benchmarks.shooting [PROBLEM ...]
 """
 
 import os
@@ -17,6 +17,7 @@ from fieldfit.fitting.method import method_of, with_shooting
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.solve import solve
 
+INTERVALS = (1, 4, 8, 20)
 CASES = [
     ("soil/example_2_1_1", None),
     ("soil/example_2_1_1", 961),
@@ -37,34 +38,40 @@ def objective_of(name, points, intervals):
     return Objective(problem, method_of(problem))
 
 
-def compare(name, points, intervals):
+def differences(single, multiple):
+    """The largest relative ones of the estimates and their standard errors, and that of the correlations."""
+    pairs = [(a, multiple.parameters[name]) for name, a in single.parameters.items() if a.std_error]
+    return (
+        max(abs(b.value / a.value - 1) for a, b in pairs),
+        max(abs(b.std_error / a.std_error - 1) for a, b in pairs),
+        np.nanmax(np.abs(multiple.correlation - single.correlation)),
+    )
+
+
+def compare(name, points):
     """Whole fits, from the problem's start, without compiling. The least time of three counts."""
-    objectives = [objective_of(name, points, each) for each in (1, intervals)]
-    results, seconds = [None, None], [np.inf, np.inf]
+    objectives = [objective_of(name, points, intervals) for intervals in INTERVALS]
+    results, seconds = [None] * len(INTERVALS), np.full(len(INTERVALS), np.inf)
     for _ in range(3):
         for k, objective in enumerate(objectives):
             began = time.process_time()
             results[k] = solve(objective)
             seconds[k] = min(seconds[k], time.process_time() - began)
-    single, multiple = results
-    assert single.converged, single.message
-    assert multiple.converged, multiple.message
+            assert results[k].converged, results[k].message
     iterations = [result.counts["iterations"] for result in results]
-    each = [1e3 * total / count for total, count in zip(seconds, iterations, strict=True)]
-    pairs = [(a, b) for a, b in zip(*(r.parameters.values() for r in results), strict=True) if a.std_error]
-    values = max(abs(b.value / a.value - 1) for a, b in pairs)
-    errors = max(abs(b.std_error / a.std_error - 1) for a, b in pairs)
-    correlation = np.nanmax(np.abs(multiple.correlation - single.correlation))
-    unknowns = sum(part.simulation.unknowns for part in objectives[0].parts)
-    print(
-        f"| `{name}` | {unknowns} | {iterations[0]}, {iterations[1]} | {each[0]:.1f}, {each[1]:.1f} "
-        f"| {each[1] / each[0]:.2f} | {values:.0e} | {errors:.0e} | {correlation:.0e} |",
-        flush=True,
-    )
+    each = seconds / iterations
+    cells = [
+        f"`{name}`",
+        str(sum(part.simulation.unknowns for part in objectives[0].parts)),
+        f"{1e3 * each[0]:.1f} ms ({iterations[0]})",
+        *(f"{own / each[0]:.1f} ({count})" for own, count in zip(each[1:], iterations[1:], strict=True)),
+        *(f"{worst:.0e}" for worst in np.max([differences(results[0], r) for r in results[1:]], axis=0)),
+    ]
+    print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":
-    print("| problem | unknowns | iterations | ms each | ratio | estimates | std. errors | correlations |")
-    print("|---" * 8 + "|")
-    for case in [(name, None) for name in sys.argv[2:]] or CASES:
-        compare(*case, int(sys.argv[1]) if sys.argv[1:] else 8)
+    print("| problem | unknowns | single | 4 | 8 | 20 | estimates | std. errors | correlations |")
+    print("|---" * 9 + "|")
+    for case in [(name, None) for name in sys.argv[1:]] or CASES:
+        compare(*case)

@@ -93,11 +93,12 @@ class Descent:
         if after > max(self._ceiling, before, self._noise):
             return -1.0
         by_cost = by_defects = -1.0
-        if proposal.gain > here.closed.cost_noise:
+        if proposal.gain > 0:
             by_cost = (here.closed.cost - trial.closed.cost) / proposal.gain
-        elif proposal.is_full and after <= max(before, self._noise) + proposal.length / 10:
-            # The difference of the costs is noise here, but the derivatives still find the way.
-            by_cost = 0.5 if _remaining(trial) < 0.9 * _remaining(here) else -1.0
+        if by_cost < 0.5 and proposal.is_full and proposal.gain <= here.closed.cost_noise:
+            # The difference of the costs may be noise here, but the derivatives still find the way.
+            is_joined = after <= max(before, self._noise) + proposal.length / 10
+            by_cost = 0.5 if is_joined and _remaining(trial) < 0.9 * _remaining(here) else by_cost
         promised = before - math.hypot((1 - step[-1]) * here.condensed.defect(), here.violation(step))
         expected = max(here.cost, here.closed.cost, here.closed.cost - proposal.gain)
         if before > 0.1 * self._noise and promised > 1e-8 * before and trial.cost < 4 * expected:
