@@ -40,7 +40,7 @@ def stated(
 
 
 @dataclass
-class _Known:
+class Known:
     """A `ResidualFunction` for the one point at which it has been evaluated."""
 
     evaluation: Evaluation
@@ -69,7 +69,7 @@ def _in_parameters(objective: Objective, condensed: Condensed) -> ResidualFuncti
     found = replace(
         found, jacobian=jacobian @ to_z, constraint_jacobian=found.constraint_jacobian[:, :-1] @ to_z
     )
-    return _Known(found, objective.equalities, objective.inequalities, accuracy)
+    return Known(found, objective.equalities, objective.inequalities, accuracy)
 
 
 def _stated(
