@@ -4,6 +4,7 @@ The data are simulated, and the models' constants are our choice. Times are proc
 several runs. A gradient is all that one needs from nothing: the simulation, the track, and the sweep back.
 A plain solve is a simulation without derivatives. It is timed twice: as a fit runs it, and with every
 parameter fixed, so that the compiled model holds no derivative by a parameter at all.
+The mismatch is that of w·(J v) and v·(Jᵀ w), relative.
 """
 
 import sys
@@ -67,7 +68,8 @@ def seconds(function, runs=15):
 
 
 def gradient_row(case, count, points):
-    (objective, start), problem = compiled(slab(case, count, points)), slab(case, count, points)
+    problem = slab(case, count, points)
+    objective, start = compiled(problem)
     fixed, none = compiled(slab(case, count, points, {"fixed": True}))
     internal, _ = compiled(problem, "internal")
     residuals, products = objective(start, False).residuals, objective.products(start)
@@ -94,22 +96,32 @@ def gradients():
         "mismatch",
     )
     for case in CASES:
-        yield gradient_row(case, 200, 201)
+        yield gradient_row(case, 50 if "K(u)" in case else 200, 201)
     for count, points in ((20, 201), (200, 1001), (1000, 1001)):
         yield gradient_row("conductivity K(x)", count, points)
 
 
 def fits():
-    yield "values", "grid", "solver and provider", "seconds", "iterations", "products", "objective", "error"
+    yield (
+        "values",
+        "grid",
+        "solver and provider",
+        "seconds, with set-up",
+        "iterations",
+        "products",
+        "objective",
+        "error",
+    )
     exact, start = compiled(slab(count=400, points=1601, y={"fixed": True}))
     measured = exact.fitted(exact(start, False).residuals)
     measured += np.random.default_rng(0).normal(0, NOISE, measured.size)
+    fieldfit.fit(slab(count=5, measured=measured), solver="newton-cgne", sensitivity="adjoint")  # loads code
     for count, points in ((20, 201), (200, 201), (1000, 1001)):
         problem = slab(count=count, points=points, y={"start": 1}, measured=measured)
         for solver, provider in (("newton-cgne", "adjoint"), ("ggn", "internal")):
             began = time.process_time()
             result = fieldfit.fit(problem, solver=solver, sensitivity=provider, numerical_error=False)
-            spent = (time.process_time() - began) * result.seconds["fit"] / sum(result.seconds.values())
+            spent = time.process_time() - began
             assert result.converged, result.message
             error = np.array(list(result.values.values())) - truth(np.linspace(0, 1, count))
             work = result.counts["iterations"], result.counts.get("products", "")

@@ -61,8 +61,8 @@ class Linearized:
     def of(cls, simulation: Simulation, integrator: Integrator, parameters: Array) -> "Linearized | Failure":
         """Run the simulation once, exactly as `simulation.run` would."""
         if not isinstance(simulation, Simulation):
-            message = "this provider needs a whole simulation from its start. Choose internal or forward."
-            raise InputError(message, "method.sensitivity")
+            message = "this provider sweeps whole simulations, not the legs of multiple shooting."
+            raise InputError(f"{message} Choose internal or forward.", "method.sensitivity")
         if simulation not in _layouts:
             _layouts[simulation] = _Layout(simulation)
         inputs, none = simulation._inputs(parameters), np.zeros((len(parameters), 0))

@@ -12,6 +12,7 @@ from fieldfit.kernels.machine import Machine
 from fieldfit.simulation.dynamics import Dynamics
 from fieldfit.simulation.system import System
 
+_WORK = [slots.VALUE_WORK, slots.DERIVATIVE_WORK]
 _COUNTS = [slots.RESIDUAL_COUNT, slots.LINEARIZATION_COUNT, slots.FACTORIZATION_COUNT]
 
 
@@ -31,8 +32,8 @@ class Sweeper:
             Machine(flipped, border),
         )
         machine.controlled[:] = original.controlled
-        mirror.derivatives = machine.derivatives
-        mirror.table[slots.DERIVATIVE_WORK] = machine.derivatives.ctypes.data
+        mirror.values, mirror.derivatives = machine.values, machine.derivatives
+        mirror.table[_WORK] = machine.table[_WORK]
         for each, forcing in ((machine, links.add_forcing), (mirror, links.collect_forcing)):
             each.matrix.specialize(each.jacobian, each.mass, flipped.zero)
             each.table[slots.ADD_FORCING] = forcing.address

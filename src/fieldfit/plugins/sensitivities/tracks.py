@@ -143,7 +143,7 @@ class Route:
             outcome, last, hardest = sweeps.lay(
                 machine, piece.length, step, *tolerances, rate, probe, tuple(track)
             )
-        track = Track(*(array[: last + 1].copy() for array in track))
+        track = Track._make(array[: last + 1].copy() for array in track)
         if outcome != sweeps.STUCK:
             self._store.put(section.key, track)
         return track, rate, probe, outcome, hardest

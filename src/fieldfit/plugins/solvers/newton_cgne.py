@@ -184,4 +184,5 @@ class _Inner:
 def _reaches(step: Array, direction: Array, lower: Array, upper: Array) -> Array:
     """For each variable, the multiple of `direction` that takes it from `step` to a limit."""
     room = np.where(direction > 0, upper, lower) - step
-    return np.divide(room, direction, out=np.full(step.size, np.inf), where=direction != 0).clip(min=0)
+    multiples: Array = np.divide(room, direction, out=np.full(step.size, np.inf), where=direction != 0)
+    return multiples.clip(min=0)
