@@ -108,6 +108,14 @@ def test_a_bound_does_not_make_a_flat_valley_look_determined():
     assert errors(result) == [None, None]
 
 
+def test_precision_that_comes_from_a_bound_is_named():
+    """T and T^1.01 can stand in for each other, but not for the constant."""
+    result = least_squares(lambda p: p[0] + p[1] * T + p[2] * T**1.01 - Y, [0, 0, 0], bounds={"p2": (0, 1)})
+    assert result.warnings[1].startswith("The precision of p1 comes from the bound on p2")
+    apart = least_squares(lambda p: p[0] + p[1] * (T - 1) - Y, [0, 0], bounds={"p1": (0, 0.5)})
+    assert apart.parameters["p1"].at_bound and len(apart.warnings) == 1
+
+
 def test_no_error_bars_without_spare_measurements():
     result = least_squares(lambda p: p - [1, 2], [0, 0])
     assert errors(result) == [None, None]

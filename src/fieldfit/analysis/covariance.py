@@ -25,6 +25,7 @@ from fieldfit.core.solver import column_norms, triangularize
 from fieldfit.core.values import Array, Parameter
 
 STRONG_CORRELATION = 0.99
+STRONG_INFLATION = 3
 NORMAL_QUANTILE = 1.959963984540054
 
 
@@ -107,6 +108,8 @@ def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None
     propagation = Propagation(names, factor, units, unbounded, variance, quantile)
     found = Uncertainty(estimates, covariance, freedom, warnings, propagation)
     warnings += _bound_warnings(fit, undetermined)
+    if fit.at_bound.any():
+        warnings += _leaning_warnings(fit, spectrum, Spectrum.of(matrix, normals, fit.accuracy), without)
     warnings += _variance_warnings(fit, variance, curvature, sigma_known)
     # Constraints tie parameters together by design.
     warnings += _correlation_warnings(names, found.correlation, column_norms(fit.normals) > 0)
@@ -179,6 +182,25 @@ def _bound_warnings(fit: Linearization, undetermined: NDArray[np.bool_]) -> list
             "The standard errors take it as an equality."
         )
     return warnings
+
+
+def _leaning_warnings(
+    fit: Linearization, held: Spectrum, released: Spectrum, without: NDArray[np.bool_]
+) -> list[str]:
+    """Where a bound ends a nearly flat valley, it lends the others a precision that the data lack."""
+    small, large = (column_norms(s.right / s.singular[:, None]) for s in (held, released))
+    leaning = ~without & (large > STRONG_INFLATION * small + held.cutoff)
+    if not leaning.any():
+        return []
+    names, bounded = (
+        listed([fit.parameters[k].name for k in np.flatnonzero(mask).tolist()])
+        for mask in (leaning, fit.at_bound)
+    )
+    return [
+        f"The precision of {names} comes from the bound on {bounded} rather than from the data: without it, "
+        f"the standard error would be over {STRONG_INFLATION} times as large. Trust it only if the bound is "
+        "the true value."
+    ]
 
 
 def _variance_warnings(fit: Linearization, variance: float, curvature: float, sigma_known: bool) -> list[str]:
