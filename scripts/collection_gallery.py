@@ -37,11 +37,16 @@ def draw(axes: Axes, name: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def save(figure: Figure, picture: Path) -> None:
+    """With few colours, which keeps the file small."""
+    figure.savefig(drawing := io.BytesIO(), format="png", dpi=100)
+    Image.open(drawing).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(picture, optimize=True)
+
+
 if __name__ == "__main__":
     records = (FOLDER / "best_known.csv").read_text(encoding="utf-8").splitlines()
     figure = Figure(figsize=(10, 9), layout="constrained")
     for axes, record in zip(figure.subplots(5, 4).flat, records[1:21], strict=True):
         draw(axes, record.split(",")[0])
     figure.supxlabel("time", fontsize=10)
-    figure.savefig(drawing := io.BytesIO(), format="png", dpi=100)
-    Image.open(drawing).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+    save(figure, PICTURE)

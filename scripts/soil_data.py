@@ -2,33 +2,19 @@
 
     python scripts/soil_data.py [NAME ...]
 
-Dienes (2000) prints none of its data, so each example gets data simulated at the thesis's true values or estimates.
-They come from a grid four times as fine as the fit's, so that a fit cannot profit from sharing the grid's error.
+Dienes (2000) prints none of its data, so each example gets data simulated at the thesis's true values or
+estimates. They come from a grid four times as fine as the fit's, so that a fit cannot profit from sharing the
+grid's error.
 """
 
 import sys
-from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
+from simulated_data import Truth, measured, write
 
 import fieldfit
 
-FOLDER = Path(__file__).resolve().parents[1] / "src" / "fieldfit" / "problems" / "soil"
 SEED = 2000
-
-
-@dataclass(frozen=True)
-class Truth:
-    parameters: dict[str, float]
-    observables: list[str]
-    times: ArrayLike
-    depths: list[float] = field(default_factory=list)
-    sigma: float = 0
-    relative_sigma: float = 0
-    points: int = 401
-
 
 COLUMN = {"n": 1.2, "alpha": 0.0102, "Ks": 10}
 HOURS, DEPTHS = np.arange(1, 12), [2.0, 7.0, 12.0, 17.0]
@@ -68,11 +54,6 @@ TRUTHS = {
 }
 
 
-def write(name: str, columns: dict[str, np.ndarray]) -> None:
-    table = np.column_stack(list(columns.values()))
-    np.savetxt(FOLDER / f"{name}.csv", table, "%.6g", ",", header=",".join(columns), comments="")
-
-
 def write_probes() -> None:
     """The boundary values of example 5.3: daily water contents at 12 and 20 cm under random showers."""
     random, days = np.random.default_rng(SEED), np.arange(47)
@@ -86,31 +67,14 @@ def write_probes() -> None:
         observables={"upper": "at(theta, 12)", "lower": "at(theta, 20)"},
     )
     found = fieldfit.simulate(site, days, points=401).observables
-    write("example_5_3_probes", {"t": days, **{name: found[name].round(4) for name in ("upper", "lower")}})
-
-
-def write_data(name: str, truth: Truth) -> None:
-    times = np.asarray(truth.times, dtype=float)
-    columns = {"t": np.repeat(times, len(truth.depths) or 1)}
-    if truth.depths:
-        columns["z"] = np.tile(truth.depths, times.size)
-    found = fieldfit.simulate(
-        f"soil/{name}",
-        times,
-        truth.parameters,
-        data=columns | {observable: np.ones_like(columns["t"]) for observable in truth.observables},
-        points=truth.points,
-        rtol=1e-9,
-    ).observables
-    random = np.random.default_rng(SEED)
-    for observable in truth.observables:
-        exact = found[observable].ravel()
-        columns[observable] = random.normal(exact, np.hypot(truth.sigma, truth.relative_sigma * exact))
-    write(name, columns)
+    write(
+        "soil/example_5_3_probes", {"t": days, **{name: found[name].round(4) for name in ("upper", "lower")}}
+    )
 
 
 if __name__ == "__main__":
     for example in sys.argv[1:] or TRUTHS:
         if example == "example_5_3":
             write_probes()
-        write_data(example, TRUTHS[example])
+        name = f"soil/{example}"
+        write(name, measured(name, TRUTHS[example], np.random.default_rng(SEED), rtol=1e-9))
