@@ -57,7 +57,7 @@ class Adjoint:
         return replace(route.run.prediction, derivatives=found.T @ directions if by_rows else found)
 
     def accuracy(self, integrator: Integrator) -> float:
-        return 10 * integrator.rtol
+        return 25 * integrator.rtol
 
     def _route(
         self, simulation: Simulation, integrator: Integrator, parameters: Array, direction: Array
