@@ -74,7 +74,7 @@ def _mixture(count: int) -> Array:
     """Weights of about 1 without a pattern, so that no two parameters cancel in the probe."""
     numbers = np.arange(1, count + 1)
     sizes = 0.5 + numbers * (5**0.5 - 1) / 2 % 1
-    return np.where(numbers**2 * 2**0.5 % 1 < 0.5, sizes, -sizes)
+    return np.asarray(np.where(numbers**2 * 2**0.5 % 1 < 0.5, sizes, -sizes), float)
 
 
 def _flat(column: Array | Failure) -> Array | Failure:
