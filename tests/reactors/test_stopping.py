@@ -90,3 +90,14 @@ def test_a_solver_steps_back_from_a_stop(solver, monkeypatch):
 def test_mistakes(condition, message):
     with pytest.raises(InputError, match=message):
         growth(condition)
+
+
+def test_a_condition_sees_a_boundary_flux_that_switches():
+    ends = {"x_min": "dx(u) = 0", "x_max": "dx(u) = where(t >= 1, 3, 0)"}
+    rod = fieldfit.Problem(
+        domain={"x": [0, 1]},
+        fields={"u": {"equation": "dt(u) = dx(dx(u))", "initial": 0, "boundary": ends}},
+        observables={"mean": "integral(u)"},
+        stop={"large": "at(dx(u), 1) > 2.99"},
+    )
+    assert stopping_time(rod, [2]) == 1

@@ -55,7 +55,7 @@ def reduction(function: F) -> F:
 def routine(function: Callable[[int, float, int, int, int], int]) -> Any:
     """Compile `function(machine, number, a, b, c) -> status` now. The result has an `address`."""
     arguments = (types.int64, types.float64, types.int64, types.int64, types.int64)
-    compiled = CFunc(function, (arguments, types.int64), locals={}, options=dict(_OPTIONS))
+    compiled: Any = CFunc(function, (arguments, types.int64), locals={}, options=dict(_OPTIONS))
     compiled._cache = _LeanCache(function)
     compiled.compile()
     return compiled

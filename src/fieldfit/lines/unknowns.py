@@ -31,14 +31,14 @@ class Unknowns:
         layers = [tuple(_LAYERS[site] for site in home.sites) for home in homes.values()]
         present = np.zeros((*shape, len(homes)), dtype=np.int64)
         for k, layer in enumerate(layers):
-            present[(*layer, k)] = 1
+            present[..., k][layer] = 1
         longest_first = [*np.argsort(-np.array(shape), kind="stable"), len(shape)]
         ordered = present.transpose(longest_first)
         numbers = (
             (self.size - 1 + ordered.cumsum()).reshape(ordered.shape).transpose(np.argsort(longest_first))
         )
         for k, (name, layer) in enumerate(zip(homes, layers, strict=True)):
-            own = numbers[(*layer, k)]
+            own = numbers[..., k][layer]
             self.own[name].append(unknowns_at(own))
             repeated = self.own[name][-1] if own.shape == shape else unknowns_at(np.broadcast_to(own, shape))
             self.fields[name].append(repeated)

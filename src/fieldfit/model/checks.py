@@ -36,8 +36,8 @@ def _expressions(model: Model) -> Iterator[tuple[str, Expr, str]]:
         yield observable.key, observable.value, "observable"
     for constraint in model.constraints:
         yield constraint.key, constraint.value, "state constraint"
-    for key, condition in model.stops.items():
-        yield key, condition, "stop"
+    for key, e in model.stops.items():
+        yield key, e, "stop"
 
 
 def _fault(e: Expr, role: str) -> str | None:

@@ -61,8 +61,10 @@ class Guard:
         return result if isinstance(result, Failure) else self._first_met(task.times, result.states) or result
 
     def _first_met(self, times: Array, states: Array) -> Failure | None:
-        times = self._machine.origin + times
-        met = np.argwhere(self.conditions.values(times, np.nan, states) > 0)
+        """It also leaves the span time, which decides the switches, for the compiled routines."""
+        machine = self._machine
+        times, span_time = machine.origin + times, machine.values[machine.program.clock + 1]
+        met = np.argwhere(self.conditions.values(times, span_time, states) > 0)
         return self._failure(times[met[0, 0]], met[0, 1]) if len(met) else None
 
     def _failure(self, t: float, result: int) -> Failure:
