@@ -83,7 +83,8 @@ class _Limited(Objective):
 
 
 def _attempt(run: Run) -> Row:
-    method = Method(*(choose(kind, spec) for kind, spec in zip(Kind, run.specs, strict=True)))
+    discretizer, integrator, provider, solver = map(choose, Kind, run.specs)
+    method = Method(discretizer, integrator, provider, solver)
     allowance = max(PREPARATION_LIMIT, 2 * run.time_limit)
     with Stopwatch(allowance, 0):
         for kind in Kind:
