@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from problems import assert_sensitivities_equal_differences, observed_order, problem, values
 
+import fieldfit
+
 LAYERS = """
 parameters = {{ D1 = 1.0, D2 = 0.25, T = 1.0, l = 0.4, rho = 2.0 }}
 domain.x = [0, 1]
@@ -82,3 +84,23 @@ def test_a_first_order_field_carries_its_flux_across():
         observables.y = "at(u, 1.5)"
     """)
     assert values(model, [2.0], points=81) == pytest.approx(2 * np.exp(-1), rel=2e-4)
+
+
+def test_by_default_the_discharge_of_a_channel_is_continuous():
+    def channel(**domain):
+        return fieldfit.Problem(
+            **domain,
+            fields={
+                "h": {"equation": "dt(h) + dx(q) = 0", "initial": "1 + 0.1*exp(-100*(x - 0.3)^2)"},
+                "q": {
+                    "equation": "dt(q) + dx(q^2/h + h^2/2) = 0",
+                    "initial": 0,
+                    "boundary": {"x_min": "q = 0", "x_max": "q = 0"},
+                },
+            },
+            observables={"level": "at(h, 0.7)"},
+        )
+
+    joined = fieldfit.simulate(channel(regions={"a": {"x": [0, 0.5]}, "b": {"x": [0.5, 1]}}), [0.3, 0.4])
+    whole = fieldfit.simulate(channel(domain={"x": [0, 1]}), [0.3, 0.4], discretizer={"points": 201})
+    assert joined.observables["level"] == pytest.approx(whole.observables["level"], abs=1e-4)

@@ -153,10 +153,12 @@ def _natural_flux(model: Model, residual: Expr, field: Expr, order: int) -> Expr
     gradient, terms = node("d", field, value=x), local_parts(residual, "d", "div")
     factors = {term: coefficient(residual, term) for term in terms}
     principal = next((term for term in terms if order_in(model, term, x, field.value) == order), None)
+    if principal is None and order == 1:  # the flux is another field's, as q is in dt(h) + dx(q) = 0
+        principal = next((term for term in terms if order_in(model, term, x) == 1), None)
     if principal is None or order == 0:
         return gradient if order == 2 else field
-    if principal.args[0] is field:
-        return field
+    if principal.args[0].op == "field":
+        return principal.args[0]
     conserved = [term for term in terms if term.args[0].op != "field"]
     flux = total(factors[term] * term.args[0] for term in conserved)
     if principal.args[0] is not gradient:
