@@ -10,7 +10,9 @@ import fieldfit
 from fieldfit.cli import main
 
 TRITIUM = """
-parameters = { D = { start = 2, min = 0.01 }, beta = { start = 0.9, min = 0.01, max = 0.9999 }, omega = { start = 10, min = 0.001, max = 100 } }
+parameters.D = { start = 2, min = 0.01 }
+parameters.beta = { start = 0.9, min = 0.01, max = 0.9999 }
+parameters.omega = { start = 10, min = 0.001, max = 100 }
 domain.x = [0, 2]
 definitions.flux = "c - D/(37.5*30)*dx(c)"
 fields.s = { equation = "(1 - beta)*dt(s) = omega*(c - s)", initial = 0 }

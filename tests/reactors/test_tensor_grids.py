@@ -47,7 +47,7 @@ def order(counts, errors):
 
 def cylinder_orders(discretizer, coordinate):
     """Over all nodes and on the axis. The other coordinate's error is extrapolated away."""
-    counts, errors = (17, 25, 33), []
+    counts, errors = (49, 73) if coordinate == "z" and discretizer["name"] == "fd" else (17, 25, 33), []
     for count in counts:
         each = []
         for other in (41, 81):
@@ -71,7 +71,7 @@ def cylinder_orders(discretizer, coordinate):
     ids=["fv", "graded", "fd"],
 )
 def test_second_order_in_each_coordinate_of_a_cylinder_and_on_its_axis(discretizer, coordinate):
-    assert cylinder_orders(discretizer, coordinate) == pytest.approx([2, 2], abs=0.15)
+    assert cylinder_orders(discretizer, coordinate) == pytest.approx([2, 2], abs=0.1)
 
 
 def test_second_order_of_three_coordinates_and_of_their_sensitivities():
@@ -137,7 +137,7 @@ def test_a_field_on_a_boundary_has_second_order(name):
         errors.append(
             [abs(found.observables[f] - mode * size).max() for f, size in (("w", 4), ("u", 1 + r**2))]
         )
-    assert order(counts, errors) == pytest.approx([2, 2], abs=0.15)
+    assert order(counts, errors) == pytest.approx([2, 2], abs=0.1)
     assert max(errors[-1]) < 1e-3
 
 

@@ -82,7 +82,9 @@ def test_an_algebraic_field_starts_from_a_poor_guess():
         parameters.k = 1.0
         domain.x = [0, 1]
         fields.u = { equation = "dt(u) = -k*phi", initial = "sin(pi*x)" }
-        fields.phi = { equation = "-dx(dx(phi)) = k*pi^2*u", initial = 7, boundary = { x_min = "phi = 0", x_max = "phi = 0" } }
+        fields.phi.equation = "-dx(dx(phi)) = k*pi^2*u"
+        fields.phi.initial = 7
+        fields.phi.boundary = { x_min = "phi = 0", x_max = "phi = 0" }
         states.w = { equation = "w^3 + w = at(phi, 0.5)^3 + at(phi, 0.5)", initial = 50 }
         observables = { phi = "at(phi, 0.5)", w = "w" }
     """)

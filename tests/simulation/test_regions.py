@@ -62,7 +62,8 @@ def test_sensitivities_across_an_interface_that_moves(interface):
 def test_second_order_with_a_jump(flux):
     model = problem(f"""
         regions = {{ a.x = [0, 1], b = {{ x = [1, 2], grading = 3 }} }}
-        definitions.exact = {{ a = "exp(-t)*sin(x)", b = "exp(-t)*(3*sin(1)*cos((x - 1)/2) + cos(1)*sin((x - 1)/2))" }}
+        definitions.exact.a = "exp(-t)*sin(x)"
+        definitions.exact.b = "exp(-t)*(3*sin(1)*cos((x - 1)/2) + cos(1)*sin((x - 1)/2))"
         observables = {{ a = "at(u, 1)", b = "at(u, 1.5)" }}
         [fields.u]
         equation = {{ a = "dt(u) = dx(dx(u))", b = "dt(u) = 4*dx(dx(u))" }}
@@ -80,7 +81,9 @@ def test_a_first_order_field_carries_its_flux_across():
     model = problem("""
         regions = { fast.x = [0, 1], slow.x = [1, 2] }
         definitions.v = { fast = 2, slow = 1 }
-        fields.u = { equation = "dt(u) = -dx(v*u) - u", initial = { fast = "exp(-x/2)", slow = "2*exp(0.5 - x)" }, boundary.x_min = "u = 1" }
+        fields.u.equation = "dt(u) = -dx(v*u) - u"
+        fields.u.initial = { fast = "exp(-x/2)", slow = "2*exp(0.5 - x)" }
+        fields.u.boundary.x_min = "u = 1"
         observables.y = "at(u, 1.5)"
     """)
     assert values(model, [2.0], points=81) == pytest.approx(2 * np.exp(-1), rel=2e-4)

@@ -53,7 +53,9 @@ def test_sensitivities_with_switches_events_tables_and_averages():
         tables.ramp = { x = [0, 0.2, 0.9], y = [0, 1, 0] }
         states.v = { equation = "dt(v) = at(u, 0.5) - v + ramp(t - lag)", initial = 0 }
         events = [{ time = "when", set = { v = "v + dose*t", u = "u*dose + v*x" } }]
-        observables = { u = "at(u, 0.3)", v = "v", mean = { value = "at(u, 1)*(t < stop) + v", average = true } }
+        observables.u = "at(u, 0.3)"
+        observables.v = "v"
+        observables.mean = { value = "at(u, 1)*(t < stop) + v", average = true }
         [fields.u]
         equation = "dt(u) = dx(D*k(u)*dx(u))"
         initial = 0
@@ -63,7 +65,9 @@ def test_sensitivities_with_switches_events_tables_and_averages():
 
 
 def test_a_time_on_an_event_sees_the_state_before_it():
-    events = 'events = [{ time = 0, set.u = "u + 1" }, { time = "3*0.1", set.u = "u + 1" }, { time = 0.3, set.u = "2*u" }]'
+    events = """events = [
+        { time = 0, set.u = "u + 1" }, { time = "3*0.1", set.u = "u + 1" }, { time = 0.3, set.u = "2*u" }
+    ]"""
     assert values(accumulated("0*u", events), [0, 0.1, 0.3, 0.4])[0] == pytest.approx([0, 1, 1, 4])
 
 

@@ -129,9 +129,8 @@ def _steps(
             s_error = constant * sensitivity_norm(offset, s, weights, rtol)
             if s_error == np.inf:
                 return NOT_FINITE, t, steps, hardest(work, weights)
-            if steps == 0:  # there is no slope of s to predict with
-                s_error = 0.0
-            elif s_error > 1 and h < _INSTANT * t:  # s jumps where an algebraic equation has a kink
+            # At first there is no slope of s to predict with, and s jumps at a kink of an algebraic equation.
+            if steps == 0 or (s_error > 1 and h < _INSTANT * t):
                 s_error = 0.0
         outcome, largest = STEP_TOO_SMALL, max(error, s_error)
         if largest > 1:
