@@ -14,13 +14,24 @@ def register(commands: Any) -> None:
 
 
 def list_problems(options: argparse.Namespace) -> int:
+    from fieldfit.identify.catalogue import built_in_cases
     from fieldfit.model.documents import built_in_problems, read_document
 
-    found = {name: read_document(file).get("description", "") for name, file in built_in_problems().items()}
+    found, cases = (
+        {name: read_document(file).get("description", "") for name, file in files.items()}
+        for files in (built_in_problems(), built_in_cases())
+    )
     if options.json:
-        print_json({"problems": [{"name": name, "description": text} for name, text in found.items()]})
+        print_json(
+            {
+                key: [{"name": name, "description": text} for name, text in entries.items()]
+                for key, entries in (("problems", found), ("identify", cases))
+            }
+        )
     else:
         print_table(["problem", "description"], found.items())
+        say()
+        print_table(["for identify", "description"], cases.items())
     return 0
 
 
