@@ -107,3 +107,16 @@ def test_averages_are_chosen_as_well_as_by_trying_every_choice():
     assert [sample["t"] for sample in design.samples] == list(best)
     assert design.criterion["optimum"] == pytest.approx(criterion(best), rel=1e-4)
     assert design.criterion["start"] == pytest.approx(criterion([2, 4, 6]), rel=1e-4)
+
+
+def test_a_stopping_condition_that_is_not_met_leaves_the_gradients_alone():
+    decay = fieldfit.Problem(
+        constants={"feed": 0.5},
+        parameters={"k": 0.8},
+        states={"u": {"equation": "dt(u) = feed - k*u^2", "initial": 1}},
+        observables={"y": {"value": "u", "sigma": 0.1}},
+        design={"controls": {"feed": {"min": 0, "max": 2}}, "samples": {"y": {"times": [1, 2]}}},
+    )
+    tasks = Task(decay), Task(decay.changed(stop={"full": "u > 5"}))
+    plain, guarded = (each.merit.slopes(each.merit.trial(each.controls.start)).rows for each in tasks)
+    assert plain.any() and guarded == pytest.approx(plain)
