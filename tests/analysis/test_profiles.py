@@ -37,6 +37,14 @@ def test_a_prior_stays_in_the_profile_of_its_parameter():
     assert found.interval == pytest.approx(found.linear_interval, rel=1e-3)
 
 
+def test_so_does_a_smoothness_prior_that_ties_it_to_a_fixed_value():
+    table = {"x": [0, 10], "y": ["a", "b"], "smoothness": {"sigma": 0.5}}
+    parameters = {"a": {"start": 0, "fixed": True}, "b": 1}
+    problem = formula("a + b", parameters, noisy(0.2 * T, 1), data={"sigma_known": True})
+    found = fieldfit.profile(problem.changed(tables={"f": table}, observables={"y": "f(t)"}))["b"]
+    assert found.interval == pytest.approx(found.linear_interval, rel=1e-3)
+
+
 def test_a_rate_too_fast_for_the_samples_has_no_upper_limit():
     problem = formula(
         "a*(1 - exp(-k*t))", {"a": 1, "k": {"start": 5, "min": 0}}, noisy(1 - np.exp(-15 * T), 0.05)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from fieldfit.core.optimize import estimate
+from fieldfit.core.priors import prior_cost
 from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.result import Result, strict_json
 from fieldfit.core.values import Array, Failure
@@ -165,8 +166,9 @@ class _Profiler:
             raise KeyboardInterrupt
         if found.status in ("failed", "infeasible"):
             return None
-        prior = self.parameter.prior
-        penalty = ((value - prior.mean) / prior.sigma) ** 2 if prior else 0.0
+        # A prior that has no free parameter but the held one was no part of that fit.
+        stated = list(objective.problem.parameters.values())
+        penalty = prior_cost(stated, found.values) - prior_cost(parameters, found.values)
         return replace(found, objective=found.objective + penalty, residuals=None, jacobian=None)
 
     def _walk(self, sign: int) -> tuple[float, str]:

@@ -1,6 +1,6 @@
 """All priors of a fit, as residuals that are linear in the free parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -25,3 +25,10 @@ def prior_residuals(parameters: Sequence[Parameter]) -> tuple[Array, Array]:
             else:
                 targets[row] -= weight * held[name]
     return rows, targets
+
+
+def prior_cost(parameters: Sequence[Parameter], values: Mapping[str, float]) -> float:
+    """What the priors add to the sum of squares at these values."""
+    rows, targets = prior_residuals(parameters)
+    residuals = rows @ np.array([values[p.name] for p in parameters if not p.fixed], float) - targets
+    return float(residuals @ residuals)
