@@ -71,14 +71,15 @@ def test_the_check_changes_nothing_else_and_is_timed_apart():
     assert off.parameters["D"].numerical_error is None and off.numerical_check is None and not is_warned(off)
 
 
-def test_constraints_priors_and_derived_quantities_take_part():
+def test_constraints_priors_losses_and_derived_quantities_take_part():
     problem = rod().problem.changed(
         constraints={"tie": "k = 4*D"}, derived={"twice": "2*D"}, parameters={"D": {"transform": "log"}}
     )
     held = rod().problem.changed(
         parameters={"k": {"prior": {"mean": 2, "sigma": 1e-3}}}, data={"sigma_known": True}
     )
-    for each in (held, problem):
+    robust = rod().problem.changed(data={"loss": {"name": "cauchy", "scale": 3e-3}})
+    for each in (robust, held, problem):
         result, converged = fieldfit.fit(each, points=21), fieldfit.fit(each, points=641, rtol=1e-9)
         assert ratios(result, converged.values)["D"] == pytest.approx(1, abs=0.2)
     errors = {name: e.numerical_error for name, e in (result.parameters | result.derived).items()}

@@ -38,3 +38,16 @@ class WithProducts(Protocol):
 
     def products(self, values: Array) -> Products | Failure | None:
         """None if it has no better way than the whole Jacobian."""
+
+
+@dataclass
+class Known:
+    """A `ResidualFunction` for the one point at which it has been evaluated."""
+
+    evaluation: Evaluation
+    equalities: int
+    inequalities: int
+    accuracy: float
+
+    def __call__(self, values: Array, derivatives: bool) -> Evaluation:
+        return self.evaluation

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldfit.core.linear_model import LinearModel
-from fieldfit.core.residual_function import Evaluation
+from fieldfit.core.residual_function import Evaluation, Known
 from fieldfit.core.result import Result
 from fieldfit.core.scaled_problem import ScaledProblem
 from fieldfit.core.values import Array, Failure
@@ -58,7 +58,10 @@ def linearized(objective: Objective, result: Result) -> list[Share]:
     if after.jacobian is None:
         after = replace(after, jacobian=before.jacobian)
     factor, left = _extrapolation(here, there), _step(objective, result, before)
-    errors = factor * (left - _step(objective, result, after)) - left
+    # A robust loss would take a change far above the noise for outliers, so a small part of it is tried.
+    part = 1e-3 if objective.loss and not before.constraints.size else 1.0
+    nearer = replace(after, residuals=before.residuals + part * (after.residuals - before.residuals))
+    errors = factor * (left - _step(objective, result, nearer)) / part - left
     name = "grid and tolerance" if here.points else "tolerance"
     moved = after.residuals
     return [Share(name, None, there, errors, factor * (before.residuals - moved), float(moved @ moved))]
@@ -149,25 +152,12 @@ def _refit(objective: Objective, start: Result) -> Result:
     return refit
 
 
-@dataclass
-class _Known:
-    """A `ResidualFunction` for one point, which has been evaluated already."""
-
-    evaluation: Evaluation
-    equalities: int
-    inequalities: int
-    accuracy: float
-
-    def __call__(self, values: Array, derivatives: bool) -> Evaluation:
-        return self.evaluation
-
-
 def _step(objective: Objective, result: Result, evaluation: Evaluation) -> Array:
     """The Gauss-Newton step from the estimate, with the fit's bounds, constraints, priors and loss."""
     if evaluation.jacobian is None:
         return np.zeros(len(objective.free))
     # With the rank that the standard errors take.
-    known = _Known(evaluation, objective.equalities, objective.inequalities, 3 * accuracy_of(objective))
+    known = Known(evaluation, objective.equalities, objective.inequalities, 3 * accuracy_of(objective))
     parameters = starting_at(objective.problem.parameters.values(), result.values)
     problem = ScaledProblem(known, parameters, objective.loss)
     with np.errstate(all="ignore"):

@@ -5,16 +5,16 @@ the parameters, it gives the covariance by the routine that every fit uses (Dien
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fieldfit.core import optimize
-from fieldfit.core.residual_function import Evaluation, ResidualFunction
+from fieldfit.core.residual_function import Known, ResidualFunction
 from fieldfit.core.result import Result
 from fieldfit.core.scaled_problem import ScaledProblem
 from fieldfit.core.solver import Solution, Stop, norm
-from fieldfit.core.values import Array, Failure, Parameter
+from fieldfit.core.values import Failure, Parameter
 from fieldfit.fitting.objective import Objective
 from fieldfit.shooting.condensing import Condensed
 from fieldfit.shooting.options import STRAYS
@@ -37,19 +37,6 @@ def stated(
         result = replace(result, warnings=[*result.warnings, STRAYS])
     objective.last = (joined.values, joined.predictions)
     return result
-
-
-@dataclass
-class Known:
-    """A `ResidualFunction` for the one point at which it has been evaluated."""
-
-    evaluation: Evaluation
-    equalities: int
-    inequalities: int
-    accuracy: float
-
-    def __call__(self, values: Array, derivatives: bool) -> Evaluation:
-        return self.evaluation
 
 
 def _in_parameters(objective: Objective, condensed: Condensed) -> ResidualFunction:
