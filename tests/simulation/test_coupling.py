@@ -52,7 +52,7 @@ def test_coupling_leaves_the_band_narrow(text):
     simulation = Simulation(
         model._experiments[0].model, discretizer, {"heat" if "heat" in text else "donor": Request(np.ones(1))}
     )
-    assert simulation.dynamics._machine.table[slots.BANDWIDTH] == 1
+    assert simulation.dynamics.machine.table[slots.BANDWIDTH] == 1
     assert simulation.discretization.border <= 5
 
 

@@ -12,7 +12,7 @@ from fieldfit.core.values import Array, Failure, Indices
 from fieldfit.errors import InputError
 from fieldfit.fitting.measured import Fitted, distinct_positions
 from fieldfit.fitting.method import method_of
-from fieldfit.fitting.objective import predict
+from fieldfit.fitting.part import predict
 from fieldfit.model.model import Observable
 from fieldfit.model.problem import Experiment
 from fieldfit.shooting.options import STRAYS

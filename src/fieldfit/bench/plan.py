@@ -90,7 +90,7 @@ class _Planner:
         self.free = [parameter for parameter in problem.parameters.values() if not parameter.fixed]
         constrained = any(experiment.model.constraints for experiment in problem._experiments)
         self.needs = {Capability.CONSTRAINTS: "a fit with constraints"} if constrained else {}
-        has_data = any(e.measurements and e.measurements.series for e in problem._experiments)
+        has_data = any(experiment.has_data for experiment in problem._experiments)
         self.obstacle = None if has_data else "the problem has no measurements to fit."
 
     def runs(self) -> Iterator[tuple[tuple[int, ...], Run]]:

@@ -58,3 +58,8 @@ class Parameter:
     def renamed(self, names: Mapping[str, str]) -> "Parameter":
         ties = (replace(tie, weights=tuple((names[n], w) for n, w in tie.weights)) for tie in self.ties)
         return replace(self, name=names[self.name], ties=tuple(ties))
+
+
+def typical_size(parameter: Parameter) -> float:
+    """The size of the start. One of zero has none, so 1 stands in, or the room between narrower bounds."""
+    return abs(parameter.start) or min(1.0, parameter.upper - parameter.lower)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldfit.core.values import Array
+from fieldfit.core.values import Array, typical_size
 from fieldfit.design.merit import Merit, Rejected, Slopes, Trial
 from fieldfit.design.task import Task
 
@@ -35,7 +35,7 @@ def robustness(task: Task, plans: Mapping[str, Plan]) -> dict[str, list[dict[str
     found = {}
     for name in task.model.free if task.shifts else ():
         p = task.model.parameters[name]
-        size = p.start or min(1.0, p.upper - p.lower)
+        size = p.start or typical_size(p)
         values = {min(max(p.start + (factor - 1) * size, p.lower), p.upper) for factor in task.shifts}
         found[name] = [
             {"value": value}

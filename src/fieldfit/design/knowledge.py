@@ -6,17 +6,13 @@ import numpy as np
 from scipy.linalg import null_space
 
 from fieldfit.core.priors import prior_residuals
-from fieldfit.core.values import Array, Failure
+from fieldfit.core.values import Array, Failure, typical_size
 from fieldfit.fitting.method import Method
 from fieldfit.fitting.objective import Objective
 from fieldfit.model.model import Model
 from fieldfit.model.problem import Problem
 from fieldfit.symbolic.calculus import partial
 from fieldfit.symbolic.expression import node
-
-
-def has_data(problem: Problem) -> bool:
-    return any(e.measurements and e.measurements.series for e in problem._experiments)
 
 
 class Knowledge:
@@ -31,9 +27,7 @@ class Knowledge:
         self.parameters |= (
             {name: problem.parameters[name] for name in self.earlier.free} if self.earlier else {}
         )
-        self.sizes = {
-            name: abs(p.start) or min(1.0, p.upper - p.lower) for name, p in self.parameters.items()
-        }
+        self.sizes = {name: typical_size(p) for name, p in self.parameters.items()}
         fixed = [p for p in ({**problem.parameters, **model.parameters}).values() if p.fixed]
         self._priors, _ = prior_residuals([*self.parameters.values(), *fixed])
         self.basis = self._allowed_changes(model)

@@ -13,6 +13,7 @@ from fieldfit.design.controls import Control
 from fieldfit.design.result import Design
 from fieldfit.design.task import Task
 from fieldfit.report.page import COLOURS, number, plain, plot_style, render, svg
+from fieldfit.report.plots import WIDTH
 
 Samples = Sequence[Mapping[str, Any]]
 
@@ -20,7 +21,6 @@ _LOOKS: dict[str, Any] = {
     "start": {"color": "#9aa3ad", "label": "start"},
     "optimum": {"color": COLOURS[0], "label": "design"},
 }
-_WIDTH = 9.2
 
 
 def design_report(task: Task, design: Design, start_samples: Samples, sheet: str) -> str:
@@ -73,7 +73,7 @@ def _short(values: Iterable[float]) -> list[str]:
 def _panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(_WIDTH, height * rows))
+    figure = Figure(figsize=(WIDTH, height * rows))
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 

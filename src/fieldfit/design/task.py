@@ -5,7 +5,7 @@ import numpy as np
 from fieldfit.design.controls import Controls
 from fieldfit.design.criteria import MEANINGS, Criterion
 from fieldfit.design.forecast import Forecast
-from fieldfit.design.knowledge import Knowledge, has_data
+from fieldfit.design.knowledge import Knowledge
 from fieldfit.design.merit import Merit
 from fieldfit.design.samples import read_samples
 from fieldfit.design.sampling import Sampling
@@ -34,7 +34,7 @@ class Task:
         self.sampling = Sampling(*read_samples(section, model), model.t_start)
         self.starts, self.max_iterations = self._count("starts", 1), self._count("max_iterations", 200)
         self.shifts = section.numbers("shifts") if "shifts" in section else _SHIFTS
-        self.earlier = section.flag("earlier", True) and has_data(problem)
+        self.earlier = section.flag("earlier", True) and any(e.has_data for e in problem._experiments)
         """Whether the problem's data belong to the study."""
         self.units: dict[str, float] = {}
         """By parameter of interest, what the criterion measures it in."""

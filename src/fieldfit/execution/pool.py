@@ -1,17 +1,17 @@
 """The executor for one machine."""
 
-import os
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from multiprocessing.connection import wait
 
+from fieldfit.execution.cores import available_cores
 from fieldfit.execution.executor import Answer, Lost, Task
 from fieldfit.execution.process import POLL_SECONDS, Process
 
 
 class Pool:
     def __init__(self, workers: int | None = None) -> None:
-        self._size = workers or _cores()
+        self._size = workers or available_cores()
         self._idle: list[Process] = []
         self._busy: dict[Process, int] = {}
 
@@ -54,7 +54,3 @@ class Pool:
                 return process
             process.kill()
         return Process()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

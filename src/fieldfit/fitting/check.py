@@ -19,7 +19,7 @@ def check(problem: Problem) -> dict[str, Any]:
     has_times = any(experiment.measurements for experiment in experiments)
     simulated = simulate(problem, None if has_times else [max(e.model.t_start for e in experiments)])
     residuals, warnings = None, simulated.warnings
-    if any(e.measurements and e.measurements.series for e in experiments):
+    if any(experiment.has_data for experiment in experiments):
         objective = Objective(problem, method)
         evaluation = objective(np.array([problem.parameters[name].start for name in objective.free]), True)
         if isinstance(evaluation, Failure):

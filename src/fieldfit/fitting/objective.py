@@ -1,10 +1,8 @@
 """A problem as a function from the free parameters to weighted residuals and constraints."""
 
 import copy
-import os
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -16,57 +14,19 @@ from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.sensitivity import ProductProvider, SensitivityProvider
 from fieldfit.core.values import Array, Failure
 from fieldfit.errors import InputError
-from fieldfit.fitting.measured import Fitted, measured
+from fieldfit.execution.cores import available_threads
+from fieldfit.fitting.measured import Fitted
 from fieldfit.fitting.method import Method
+from fieldfit.fitting.part import Part, predict, typical_sizes
 from fieldfit.fitting.products import Share, stacked
-from fieldfit.model.model import Constraint, Observable
+from fieldfit.model.model import Constraint
 from fieldfit.model.problem import Experiment, Problem
 from fieldfit.registry import Capability
 from fieldfit.section import Section
-from fieldfit.simulation.readout import Request
-from fieldfit.simulation.simulation import Prediction, Simulation
+from fieldfit.simulation.simulation import Prediction
 from fieldfit.symbolic.expression import names
 
 T = TypeVar("T")
-
-
-def typical_sizes(simulation: Simulation, values: Array) -> Array:
-    """A size for each parameter that is not zero, to scale its sensitivities by."""
-    starts = np.array([abs(p.start) or min(1.0, p.upper - p.lower) for p in simulation.parameters])
-    return np.where(values != 0, np.maximum(np.abs(values), 1e-6 * starts), starts)
-
-
-def predict(
-    simulation: Simulation, integrator: Integrator, provider: SensitivityProvider | None, values: Array
-) -> Prediction | Failure:
-    """One simulation. With a provider, it has the derivatives by each free parameter."""
-    if provider is None or not len(values):
-        return simulation.run(integrator, values)
-    sizes = typical_sizes(simulation, values)
-    prediction = provider.predict(simulation, integrator, values, np.diag(sizes))
-    return (
-        prediction
-        if isinstance(prediction, Failure)
-        else replace(prediction, derivatives=prediction.derivatives / sizes)
-    )
-
-
-class _Part:
-    """One experiment. Its simulation returns the measured values first, then the constraints."""
-
-    def __init__(
-        self, experiment: Experiment, method: Method, free: Sequence[str], constraints: Sequence[Constraint]
-    ) -> None:
-        self.experiment, self.measured = experiment, measured(experiment)
-        model, requests = self.measured.model, dict(self.measured.requests)
-        requests |= {c.key: Request(np.array(c.times or [model.t_start])) for c in constraints}
-        model = replace(
-            model,
-            observables={**model.observables, **{c.key: Observable(c.value, c.key) for c in constraints}},
-        )
-        self.simulation = Simulation(model, method.discretizer.create(), requests)
-        self.columns = [free.index(experiment.parameter_names[name]) for name in model.free]
-        self.is_equality = [c.equality for c in constraints for _ in c.times or [0]]
 
 
 class Objective:
@@ -80,20 +40,20 @@ class Objective:
         self.free = [name for name, parameter in problem.parameters.items() if not parameter.fixed]
         self.integrator: Integrator = method.integrator.create()
         self.provider: SensitivityProvider = method.sensitivity.create()
-        if not any(e.measurements and e.measurements.series for e in problem._experiments):
+        if not any(experiment.has_data for experiment in problem._experiments):
             message = 'there are no measurements to fit. Name a file that has some, as in file = "data.csv".'
             raise InputError(message, "data", problem.file)
         seen: set[Hashable] = set()
         self.parts = []
         for experiment in problem._experiments:
             constraints = [c for c in experiment.model.constraints if _is_new(experiment, c, seen)]
-            if constraints or (experiment.measurements and experiment.measurements.series):
-                self.parts.append(_Part(experiment, method, self.free, constraints))
+            if constraints or experiment.has_data:
+                self.parts.append(Part(experiment, method, self.free, constraints))
         is_equality = np.array([flag for part in self.parts for flag in part.is_equality], dtype=bool)
         self._equalities_first = np.argsort(~is_equality, kind="stable")
         self.equalities, self.inequalities = int(is_equality.sum()), int((~is_equality).sum())
         self._integrates = any(part.simulation.unknowns for part in self.parts)
-        self.accuracy = self.provider.accuracy(self.integrator)
+        self.accuracy: float = self.provider.accuracy(self.integrator)
         if not self._integrates and method.sensitivity.entry.plugin.requires:
             self.accuracy = 1e-14
         self.sigma_known = self._common("sigma_known", lambda data: data.flag("sigma_known", False))
@@ -140,7 +100,7 @@ class Objective:
             )
         return found
 
-    def _series(self) -> Iterator[tuple[_Part, str, slice]]:
+    def _series(self) -> Iterator[tuple[Part, str, slice]]:
         first = 0
         for part in self.parts:
             for name, series in part.measured.series.items():
@@ -155,32 +115,33 @@ class Objective:
         predictions = self.predictions(values, derivatives)
         if isinstance(predictions, Failure):
             return predictions
-        residuals, constraints, rows, constraint_rows, errors = [], [], [], [], []
+        if derivatives:
+            pairs = zip(self.parts, predictions, strict=True)
+            predictions = [part.widened(prediction, len(values)) for part, prediction in pairs]
+        return self.evaluation(predictions, derivatives)
+
+    def evaluation(self, predictions: Sequence[Prediction], derivatives: bool) -> Evaluation:
+        """From a prediction for each part, all with the same columns of derivatives."""
+
+        def parted(arrays: Iterable[Array]) -> tuple[Array, Array]:
+            pairs = [(rows, part.measured.size) for rows, part in zip(arrays, self.parts, strict=True)]
+            constraints = np.concatenate([rows[count:] for rows, count in pairs])
+            return np.concatenate([rows[:count] for rows, count in pairs]), constraints[
+                self._equalities_first
+            ]
+
+        fitted, constraints = parted(each.values for each in predictions)
         rtol, atol = (self.integrator.rtol, self.integrator.atol) if self._integrates else (1e-16, 0.0)
-        own = slice(0, 0)
-        for part, prediction in zip(self.parts, predictions, strict=True):
-            count = part.measured.size
-            own = slice(own.stop, own.stop + count)
-            weights = self.weights[own]
-            residuals.append(weights * (prediction.values[:count] - self.measured[own]))
-            errors.append(weights * (rtol * np.abs(prediction.values[:count]) + atol))
-            constraints.append(prediction.values[count:])
-            if derivatives:
-                jacobian = np.zeros((len(prediction.values), len(values)))
-                jacobian[:, part.columns] = prediction.derivatives
-                jacobian[:count] *= weights[:, None]
-                rows.append(jacobian[:count])
-                constraint_rows.append(jacobian[count:])
-        return Evaluation(
-            np.concatenate(residuals),
-            np.concatenate(constraints)[self._equalities_first],
-            np.vstack(rows) if derivatives else None,
-            np.vstack(constraint_rows)[self._equalities_first] if derivatives else None,
-            float(np.linalg.norm(np.concatenate(errors))),
-        )
+        residuals = self.weights * (fitted - self.measured)
+        noise = float(np.linalg.norm(self.weights * (rtol * np.abs(fitted) + atol)))
+        if not derivatives:
+            return Evaluation(residuals, constraints, noise=noise)
+        jacobian, normals = parted(each.derivatives for each in predictions)
+        jacobian *= self.weights[:, None]
+        return Evaluation(residuals, constraints, jacobian, normals, noise)
 
     def predictions(self, values: Array, derivatives: bool) -> list[Prediction] | Failure:
-        def run(part: _Part) -> Prediction | Failure:
+        def run(part: Part) -> Prediction | Failure:
             return predict(
                 part.simulation, self.integrator, self.provider if derivatives else None, values[part.columns]
             )
@@ -195,7 +156,7 @@ class Objective:
         if Capability.PRODUCTS not in self.method.sensitivity.capabilities:
             return None
 
-        def run(part: _Part) -> Share | Failure:
+        def run(part: Part) -> Share | Failure:
             own, provider = values[part.columns], cast(ProductProvider, self.provider)
             found = provider.products(
                 part.simulation, self.integrator, own, typical_sizes(part.simulation, own)
@@ -207,8 +168,8 @@ class Objective:
         shares = self._for_each_part(run)
         return shares if isinstance(shares, Failure) else stacked(shares, self.weights, len(values))
 
-    def _for_each_part(self, run: Callable[[_Part], T | Failure]) -> list[T] | Failure:
-        threads = min(len(self.parts), available_cores()) if self._integrates else 1
+    def _for_each_part(self, run: Callable[[Part], T | Failure]) -> list[T] | Failure:
+        threads = min(len(self.parts), available_threads()) if self._integrates else 1
         if threads > 1 and Capability.THREADS in self.method.integrator.capabilities:
             with ThreadPoolExecutor(threads) as pool:
                 results = list(pool.map(run, self.parts))
@@ -217,12 +178,7 @@ class Objective:
         found = []
         for part, result in zip(self.parts, results, strict=True):
             if isinstance(result, Failure):
-                name = part.experiment.name
-                return (
-                    replace(result, message=f"in the experiment '{name}', {result.message}")
-                    if name
-                    else result
-                )
+                return part.blamed(result)
             found.append(result)
         return found
 
@@ -245,14 +201,6 @@ class Objective:
                     key, "all experiments of a fit must agree on this. Set it once, under [data]."
                 )
         return read(first)
-
-
-def available_cores() -> int:
-    """How many threads a fit may use: FIELDFIT_THREADS, or else all the cores of this process."""
-    limit = os.environ.get("FIELDFIT_THREADS", "")
-    if limit.isdecimal():
-        return max(1, int(limit))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _is_new(experiment: Experiment, constraint: Constraint, seen: set[Hashable]) -> bool:

@@ -14,7 +14,7 @@ from fieldfit.errors import ComputationError, InputError
 from fieldfit.fitting.fit import prepared
 from fieldfit.fitting.measured import distinct_positions
 from fieldfit.fitting.method import Method, MethodChoices, method_of
-from fieldfit.fitting.objective import predict
+from fieldfit.fitting.part import predict
 from fieldfit.model.model import depends_on_position
 from fieldfit.model.problem import Experiment, Problem
 from fieldfit.simulation.readout import Request

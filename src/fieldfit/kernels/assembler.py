@@ -31,10 +31,6 @@ class Assembler:
             self._names[instruction] = self.fresh(instruction)
         return self._names[instruction]
 
-    def forget(self) -> None:
-        """Stop reusing results, at the end of a block that later code need not pass through."""
-        self._names.clear()
-
     def number(self, x: float) -> str:
         return self._constant(f"double 0x{struct.pack('>d', x).hex()}")
 

@@ -110,6 +110,10 @@ class Machine:
     def origin(self) -> float:
         return float(self._origin[0])
 
+    @property
+    def span_time(self) -> float:
+        return float(self.values[self.program.clock + 1])
+
     def set_directions(self, directions: Array) -> None:
         """Make the forcing P @ directions."""
         entries, self.directions = self.parameters, directions.shape[1]

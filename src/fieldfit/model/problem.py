@@ -66,6 +66,11 @@ class Experiment:
             self.data, needs, self.data.content.get("values"), coordinates=model.coordinates
         )
 
+    @property
+    def has_data(self) -> bool:
+        """A file may hold times alone."""
+        return bool(self.measurements and self.measurements.series)
+
     def qualified(self, name: str) -> str:
         return f"{self.name}.{name}" if self.name else name
 

@@ -183,25 +183,6 @@ class _Pass:
             self.units,
             self.moves,
             chains,
-            evaluation_of(self.objective, self.predictions),
+            self.objective.evaluation(self.predictions, True),
             self.predictions,
         )
-
-
-def evaluation_of(objective: Objective, predictions: Sequence[Prediction]) -> Evaluation:
-    """From a prediction for each experiment, all with the same columns of derivatives."""
-    both = [np.column_stack((each.values, each.derivatives)) for each in predictions]
-    pairs = [np.split(rows, [part.measured.size]) for rows, part in zip(both, objective.parts, strict=True)]
-    fitted, constraints = (np.vstack(each) for each in zip(*pairs, strict=True))
-    constraints, weights, integrator = (
-        constraints[objective._equalities_first],
-        objective.weights,
-        objective.integrator,
-    )
-    return Evaluation(
-        weights * (fitted[:, 0] - objective.measured),
-        constraints[:, 0],
-        weights[:, None] * fitted[:, 1:],
-        constraints[:, 1:],
-        norm(weights * (integrator.rtol * np.abs(fitted[:, 0]) + integrator.atol)),
-    )

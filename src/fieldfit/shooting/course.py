@@ -1,6 +1,6 @@
 """One experiment, cut at its nodes into legs that can be integrated each from a state of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -9,7 +9,7 @@ from fieldfit.core.integrator import Integrator
 from fieldfit.core.sensitivity import SensitivityProvider
 from fieldfit.core.values import Array, Failure
 from fieldfit.errors import InputError
-from fieldfit.fitting.objective import _Part
+from fieldfit.fitting.part import Part
 from fieldfit.shooting.options import ShootingOptions
 from fieldfit.simulation.dynamics import Leg
 from fieldfit.simulation.schedule import Span
@@ -27,7 +27,7 @@ class Nodes:
 
 
 class Course:
-    def __init__(self, part: _Part, options: ShootingOptions, integrator: Integrator) -> None:
+    def __init__(self, part: Part, options: ShootingOptions, integrator: Integrator) -> None:
         self.part, self.simulation, self.integrator = part, part.simulation, integrator
         assert self.simulation.dynamics is not None
         self.dynamics, wanted = self.simulation.dynamics, self.simulation._readout.times
@@ -67,9 +67,7 @@ class Course:
             found = provider.predict(cast(Simulation, stand_in), self.integrator, values, directions)
         else:
             found = stand_in.run(self.integrator, values, directions)
-        if isinstance(found, Failure) and (name := self.part.experiment.name):
-            return replace(found, message=f"in the experiment '{name}', {found.message}")
-        return found if isinstance(found, Failure) else (found, *stand_in.arrival)
+        return self.part.blamed(found) if isinstance(found, Failure) else (found, *stand_in.arrival)
 
 
 class _LegSimulation:

@@ -13,8 +13,8 @@ import numpy as np
 from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.sensitivity import SensitivityProvider
 from fieldfit.core.values import Array, Failure
-from fieldfit.fitting.objective import Objective, typical_sizes
-from fieldfit.shooting.condensing import evaluation_of
+from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.part import typical_sizes
 from fieldfit.shooting.course import Course, Nodes
 from fieldfit.shooting.gauges import Gauge
 from fieldfit.simulation.dynamics import Leg
@@ -42,14 +42,14 @@ class Steered:
             found = _steer(course, gauges, values[columns], directions, self._objective.provider)
             if isinstance(found, Failure):
                 return found
-            slopes = np.zeros((len(found[1].values), len(values)))
+            own, prediction = found
             if derivatives:
-                slopes[:, columns] = found[1].derivatives / sizes
-            nodes.append(found[0])
-            predictions.append(replace(found[1], derivatives=slopes))
+                by_parameters = replace(prediction, derivatives=prediction.derivatives / sizes)
+                prediction = course.part.widened(by_parameters, len(values))
+            nodes.append(own)
+            predictions.append(prediction)
         self._nodes = dict([*list(self._nodes.items())[-1:], (values.tobytes(), nodes)])
-        evaluation = evaluation_of(self._objective, predictions)
-        return evaluation if derivatives else replace(evaluation, jacobian=None, constraint_jacobian=None)
+        return self._objective.evaluation(predictions, derivatives)
 
     def nodes(self, values: Array) -> list[Nodes] | Failure:
         if values.tobytes() not in self._nodes and isinstance(found := self(values, False), Failure):

@@ -49,10 +49,10 @@ class Consistency:
         key_of: Callable[[int], str],
     ) -> None:
         self._system, self._machine, self._key_of = system, machine, key_of
-        self._rate_like, self._rate_rows = structure.rate_like, structure.rate_rows
+        self.rate_like, self.rate_rows = structure.rate_like, structure.rate_rows
         guessed = guessed & ~structure.rate_like
         # A guess inside dt() must be put right first, or what is stored would be taken from the guess.
-        self._guessed = guessed if guessed[machine.mass.columns].any() else None
+        self.guessed = guessed if guessed[machine.mass.columns].any() else None
         self._rest = np.zeros(system.size)
 
     def settle(self, state: Array, sensitivities: Array, moves: Array, atol: float, fresh: bool) -> Start:
@@ -61,29 +61,29 @@ class Consistency:
         `fresh` says that the user has just set the state, so that algebraic unknowns hold guesses.
         """
         with np.errstate(all="ignore"):
-            if fresh and self._guessed is not None:
+            if fresh and self.guessed is not None:
                 with suppress(Inconsistent):  # their equations may need other unknowns, as below
-                    state, sensitivities, _ = self._project(state, sensitivities, moves, atol, ~self._guessed)
-            state, sensitivities, constraints = self._project(state, sensitivities, moves, atol, None)
-            state, rate = self._rates(0.0, state, constraints)
-            if sensitivities.size and self._rate_like.any():
+                    state, sensitivities, _ = self.project(state, sensitivities, moves, atol, ~self.guessed)
+            state, sensitivities, constraints = self.project(state, sensitivities, moves, atol, None)
+            state, rate = self.rates(0.0, state, constraints)
+            if sensitivities.size and self.rate_like.any():
                 change = self._system.solve(-self._variation(sensitivities, moves) * ~constraints[:, None])
-                sensitivities = sensitivities + change * self._rate_like[:, None]
+                sensitivities = sensitivities + change * self.rate_like[:, None]
         return Start(state, rate, sensitivities)
 
     def rate(self, t: float, state: Array) -> Array:
         """y' at a consistent state."""
         with np.errstate(all="ignore"):
-            _, constraints = self._linearize(t, state, self._rest, None)
-            return self._rates(t, state, constraints)[1]
+            _, constraints = self.linearize(t, state, self._rest, None)
+            return self.rates(t, state, constraints)[1]
 
-    def _project(
+    def project(
         self, origin: Array, sensitivities: Array, moves: Array, atol: float, held: Mask | None
     ) -> tuple[Array, Array, Mask]:
         system, state = self._system, origin
-        movable = ~self._rate_like
+        movable = ~self.rate_like
         for _ in range(_MAX_ITERATIONS):
-            residual, constraints = self._linearize(0.0, state, self._rest, held)
+            residual, constraints = self.linearize(0.0, state, self._rest, held)
             if not constraints.any():
                 return state, sensitivities, constraints
             stored = ~constraints if held is None else ~constraints & ~held
@@ -128,7 +128,7 @@ class Consistency:
                 sensitivities = sensitivities - change * movable[:, None]
         return state, sensitivities, constraints
 
-    def _rates(self, t: float, state: Array, constraints: Mask) -> tuple[Array, Array]:
+    def rates(self, t: float, state: Array, constraints: Mask) -> tuple[Array, Array]:
         system, rate = self._system, self._rest
         residual = system.residual(t, state, rate)
         for _ in range(_MAX_ITERATIONS):
@@ -136,11 +136,11 @@ class Consistency:
             step = -system.solve(np.where(constraints, drift, residual))
             if not np.isfinite(step).all():
                 raise self._unsolved(step)
-            state, rate = state + step * self._rate_like, rate + step * ~self._rate_like
-            if not self._rate_like.any():
+            state, rate = state + step * self.rate_like, rate + step * ~self.rate_like
+            if not self.rate_like.any():
                 break
-            residual, _ = self._linearize(t, state, rate, None)
-            if (np.abs(step) <= 1e-10 * np.abs(state[self._rate_like]).max())[self._rate_like].all():
+            residual, _ = self.linearize(t, state, rate, None)
+            if (np.abs(step) <= 1e-10 * np.abs(state[self.rate_like]).max())[self.rate_like].all():
                 break
         return state, rate
 
@@ -151,7 +151,7 @@ class Consistency:
         )
         return system.jacobian_times(sensitivities) + forcing
 
-    def _linearize(self, t: float, state: Array, rate: Array, held: Mask | None) -> tuple[Array, Mask]:
+    def linearize(self, t: float, state: Array, rate: Array, held: Mask | None) -> tuple[Array, Mask]:
         """F and which rows are constraints, with L factorized. `held` rows of L fix their unknown."""
         machine = self._machine
         jacobian, mass, storage = machine.jacobian, machine.mass, machine.matrix.storage
@@ -165,13 +165,13 @@ class Consistency:
                 rows[len(rows) // 2],
             )
         masses = machine.derivatives[mass.slots]
-        constraints = ~self._rate_rows & (np.bincount(mass.rows, masses != 0, len(state)) == 0)
+        constraints = ~self.rate_rows & (np.bincount(mass.rows, masses != 0, len(state)) == 0)
         active = np.ones_like(constraints) if held is None else ~held
         constraints &= active
         storage[:] = 0
         storage[mass.places] = masses * active[mass.rows]
-        if constraints.any() or self._rate_like.any():
-            used = constraints[jacobian.rows] | (self._rate_like[jacobian.columns] & active[jacobian.rows])
+        if constraints.any() or self.rate_like.any():
+            used = constraints[jacobian.rows] | (self.rate_like[jacobian.columns] & active[jacobian.rows])
             storage[jacobian.places[used]] += machine.derivatives[jacobian.slots[used]]
         if held is not None:
             rows = np.flatnonzero(held)

@@ -59,9 +59,9 @@ class Crossing:
 
 class Crossings:
     def __init__(self, dynamics: Dynamics) -> None:
-        self._dynamics, self._machine, self._consistency = dynamics, dynamics._machine, dynamics._consistency
-        self._size, mass = dynamics.system.size, dynamics._machine.mass
-        stores = (np.bincount(mass.rows, minlength=self._size) > 0) & ~self._consistency._rate_rows
+        self._dynamics, self._machine, self._consistency = dynamics, dynamics.machine, dynamics.consistency
+        self._size, mass = dynamics.system.size, dynamics.machine.mass
+        stores = (np.bincount(mass.rows, minlength=self._size) > 0) & ~self._consistency.rate_rows
         self._stores_algebraic = not stores[mass.columns].all()
 
     def into(
@@ -75,7 +75,7 @@ class Crossings:
         dynamics, machine, stages = self._dynamics, self._machine, []
         if moves := span.gradient.any():
             stages.append(self._drift(self._consistency.rate(span.begin - machine.origin, state), span))
-        for outputs in [dynamics._initial] if first else [dynamics._jumps[i] for i in span.events]:
+        for outputs in [dynamics.initial] if first else [dynamics.jumps[i] for i in span.events]:
             values, slopes = outputs.slopes(np.array([span.begin]), span.inside, state[None])
             state = values[0]
             stages.append(_Stage(self._matrix(*outputs.entries, slopes[0], span), adds=False))
@@ -91,13 +91,13 @@ class Crossings:
     def _settle(
         self, state: Array, span: Span, fresh: bool, atol: float, stages: list[_Stage]
     ) -> tuple[Array, Array]:
-        consistency, rate_like = self._consistency, self._consistency._rate_like
-        if fresh and consistency._guessed is not None:
+        consistency, rate_like = self._consistency, self._consistency.rate_like
+        if fresh and consistency.guessed is not None:
             with suppress(Inconsistent):  # as for the state itself, the next projection gets its chance
-                state = self._project(state, span, atol, ~consistency._guessed, stages)
+                state = self._project(state, span, atol, ~consistency.guessed, stages)
         state = self._project(state, span, atol, None, stages)
-        _, constraints = consistency._linearize(0.0, state, np.zeros(self._size), None)
-        state, rate = consistency._rates(0.0, state, constraints)
+        _, constraints = consistency.linearize(0.0, state, np.zeros(self._size), None)
+        state, rate = consistency.rates(0.0, state, constraints)
         if rate_like.any():
             factors = self._factors(self._consistency_matrix(constraints, np.ones(self._size, bool)))
             stages.append(_Stage(-self._variation(span, ~constraints), solver=(factors, rate_like)))
@@ -107,7 +107,7 @@ class Crossings:
         self, origin: Array, span: Span, atol: float, held: Mask | None, stages: list[_Stage]
     ) -> Array:
         consistency, n = self._consistency, self._size
-        state, _, constraints = consistency._project(origin, np.zeros((n, 0)), np.zeros(0), atol, held)
+        state, _, constraints = consistency.project(origin, np.zeros((n, 0)), np.zeros(0), atol, held)
         if constraints.any():
             active = np.ones(n, bool) if held is None else ~held
             left, right = self._consistency_matrix(constraints, active), self._variation(span, constraints)
@@ -116,15 +116,15 @@ class Crossings:
                 at_rest = self._variation(span, ~constraints)
                 self._dynamics.system.linearize(0.0, state, state - origin)
                 storage = self._variation(span, ~constraints) - at_rest
-                left, right = left + storage[:, :n].multiply(~consistency._rate_like), right + storage
-            stages.append(_Stage(-right, solver=(self._factors(left), ~consistency._rate_like)))
+                left, right = left + storage[:, :n].multiply(~consistency.rate_like), right + storage
+            stages.append(_Stage(-right, solver=(self._factors(left), ~consistency.rate_like)))
         return state
 
     def _consistency_matrix(self, constraints: Mask, active: Mask) -> Matrix:
         """L at the last linearization. Rows that are not `active` hold their unknown."""
         system, diagonal = self._dynamics.system, sparse.diags_array
         jacobian = system.jacobian()
-        others = system.mass() + jacobian @ diagonal(1.0 * self._consistency._rate_like)
+        others = system.mass() + jacobian @ diagonal(1.0 * self._consistency.rate_like)
         return (
             diagonal(1.0 * constraints) @ jacobian
             + diagonal(1.0 * (active & ~constraints)) @ others

@@ -53,31 +53,29 @@ class Leg:
 
 class Dynamics:
     def __init__(self, model: Model, discretization: Discretization, switches: Sequence[Expr]) -> None:
-        self._model, self._discretization, blocks = model, discretization, discretization.blocks
+        self._model, self.discretization, blocks = model, discretization, discretization.blocks
         n, free = sum(len(block.rows) for block in blocks), model.free
         self._owners = np.empty(n, dtype=np.int64)
         for index, block in enumerate(blocks):
             self._owners[block.rows] = index
-        self._machine = Machine(
+        self.machine = Machine(
             Program([(b.residual, b.rows) for b in blocks], n, free), discretization.border
         )
-        self.system = System(self._machine, self._key_of)
+        self.system = System(self.machine, self.key_of)
         passive, guessed = np.array([(b.passive, b.guessed) for b in blocks])[self._owners].T
         try:
-            structure = analyze(self._machine, passive, self._key_of)
+            structure = analyze(self.machine, passive, self.key_of)
         except InputError as error:
             raise model.error(error.key, error.message) from None
-        self._machine.controlled[structure.rate_like] = 0
-        self._machine.rate_rows = structure.rate_rows
-        self._machine.equations, self._machine.free = [b.residual for b in blocks], free
-        self._machine.matrix.specialize(
-            self._machine.jacobian, self._machine.mass, self._machine.program.zero
-        )
-        self._machine.matrix.expect(len(free))
-        self._consistency = Consistency(self.system, self._machine, structure, guessed, self._key_of)
+        self.machine.controlled[structure.rate_like] = 0
+        self.machine.rate_rows = structure.rate_rows
+        self.machine.equations, self.machine.free = [b.residual for b in blocks], free
+        self.machine.matrix.specialize(self.machine.jacobian, self.machine.mass, self.machine.program.zero)
+        self.machine.matrix.expect(len(free))
+        self.consistency = Consistency(self.system, self.machine, structure, guessed, self.key_of)
         self.schedule = Schedule(model, switches)
-        self._initial = Outputs([(b.initial, b.rows) for b in blocks], n, free)
-        self._jumps = [
+        self.initial = Outputs([(b.initial, b.rows) for b in blocks], n, free)
+        self.jumps = [
             Outputs([(jump.get(b.unknowns, b.unknowns), b.rows) for b in blocks], n, free)
             for jump in discretization.jumps
         ]
@@ -91,16 +89,16 @@ class Dynamics:
             return None
         from fieldfit.simulation.guard import Guard
 
-        return Guard(self._machine, discretization.stops)
+        return Guard(self.machine, discretization.stops)
 
     @property
     def evaluations(self) -> int:
-        return int(self._machine.table[[slots.RESIDUAL_COUNT, slots.LINEARIZATION_COUNT]].sum())
+        return int(self.machine.table[[slots.RESIDUAL_COUNT, slots.LINEARIZATION_COUNT]].sum())
 
     @property
     def controlled(self) -> Array:
         """1 for each unknown whose error the integrator controls, and 0 for the others."""
-        return np.asarray(self._machine.controlled, dtype=float)
+        return np.asarray(self.machine.controlled, dtype=float)
 
     def follow(
         self,
@@ -111,10 +109,10 @@ class Dynamics:
         leg: Leg | None = None,
     ) -> Iterator[Stretch | Failure]:
         """The solution at increasing times. A time on a break point gets the state before it."""
-        machine, n = self._machine, self.system.size
+        machine, n = self.machine, self.system.size
         machine.set_inputs(inputs)
         machine.set_directions(directions)
-        for outputs in (self._initial, *self._jumps, *([self._guard.conditions] if self._guard else [])):
+        for outputs in (self.initial, *self.jumps, *([self._guard.conditions] if self._guard else [])):
             outputs.prepare(inputs)
         leg, done = leg or Leg(self.schedule.spans(inputs, times[-1])), 0
         state, sensitivities = leg.origin or (np.zeros(n), np.zeros((n, directions.shape[1])))
@@ -160,25 +158,25 @@ class Dynamics:
         """Cross the break point at the beginning of a span."""
         moves = span.gradient @ directions
         if moves.any():
-            rate = self._consistency.rate(span.begin - self._machine.origin, state)
+            rate = self.consistency.rate(span.begin - self.machine.origin, state)
             sensitivities = sensitivities + np.outer(rate, moves)
-        changes = [(self._jumps[i], self._model.events[i].key) for i in span.events]
-        for outputs, key in [(self._initial, "")] if first else changes:
+        changes = [(self.jumps[i], self._model.events[i].key) for i in span.events]
+        for outputs, key in [(self.initial, "")] if first else changes:
             values, tangents = outputs.tangents(
                 np.array([span.begin]), span.inside, state[None], sensitivities[None], directions, moves
             )
             state, sensitivities = values[0], tangents[0]
             finite = np.isfinite(state) & np.isfinite(sensitivities).all(axis=1)
             if not finite.all():
-                key = key or self._discretization.blocks[self._owners[finite.argmin()]].initial_key
+                key = key or self.discretization.blocks[self._owners[finite.argmin()]].initial_key
                 remedy = "Look for a division by zero, or a root or logarithm of a negative number."
                 raise Inconsistent(Failure(f"the value or its derivative is not finite. {remedy}", key))
-        self._machine.set_clock(span.begin, span.inside)
-        start = self._consistency.settle(state, sensitivities, moves, atol, first or bool(span.events))
+        self.machine.set_clock(span.begin, span.inside)
+        start = self.consistency.settle(state, sensitivities, moves, atol, first or bool(span.events))
         if moves.any():
             return Start(start.state, start.rate, start.sensitivities - np.outer(start.rate, moves))
         return start
 
-    def _key_of(self, row: int) -> str:
-        conditions = (key for key, rows in self._discretization.conditions if row in rows)
-        return next(conditions, self._discretization.blocks[self._owners[row]].key)
+    def key_of(self, row: int) -> str:
+        conditions = (key for key, rows in self.discretization.conditions if row in rows)
+        return next(conditions, self.discretization.blocks[self._owners[row]].key)

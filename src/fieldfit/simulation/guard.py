@@ -63,7 +63,7 @@ class Guard:
     def _first_met(self, times: Array, states: Array) -> Failure | None:
         """It also leaves the span time, which decides the switches, for the compiled routines."""
         machine = self._machine
-        times, span_time = machine.origin + times, machine.values[machine.program.clock + 1]
+        times, span_time = machine.origin + times, machine.span_time
         met = np.argwhere(self.conditions.values(times, span_time, states) > 0)
         return self._failure(times[met[0, 0]], met[0, 1]) if len(met) else None
 

@@ -168,7 +168,7 @@ class _Recorder:
         self._ends: dict[float, Array] = {}
 
     def integrate(self, system: System, task: Task) -> Trajectory | Failure:
-        inside = float(system._machine.values[system._machine.program.clock + 1])
+        inside = system._machine.span_time
         self._tasks.setdefault(inside, task)
         result = self._integrator.integrate(system, task)
         if isinstance(result, Trajectory):

@@ -20,8 +20,8 @@ class Sweeper:
     """Two machines on one linearization. `mirror` has Jᵀ and Mᵀ, and collects products with Pᵀ."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self._original = original = dynamics._machine
-        blocks, n, border = dynamics._discretization.blocks, dynamics.system.size, original.matrix.border
+        self._original = original = dynamics.machine
+        blocks, n, border = dynamics.discretization.blocks, dynamics.system.size, original.matrix.border
         self._program = links.LinkedProgram([(b.residual, b.rows) for b in blocks], n, original.free)
         flipped = copy.copy(self._program)
         rows, columns, at = flipped.entries[:, flipped.entries[1] < 2 * n]
@@ -37,7 +37,7 @@ class Sweeper:
         for each, forcing in ((machine, links.add_forcing), (mirror, links.collect_forcing)):
             each.matrix.specialize(each.jacobian, each.mass, flipped.zero)
             each.table[slots.ADD_FORCING] = forcing.address
-        self.system = System(machine, dynamics._key_of)
+        self.system = System(machine, dynamics.key_of)
         self._inputs: Mapping[str, float] | None = None
         self.direct(np.zeros((len(original.free), 0)))
         self.begin_collecting(0)
