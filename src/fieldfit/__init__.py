@@ -50,3 +50,7 @@ __getattr__ = lazy_exports(
         "fieldfit.report.folder": ["load_result"],
     },
 )
+
+
+def __dir__() -> list[str]:
+    return __all__

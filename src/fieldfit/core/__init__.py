@@ -1,50 +1,79 @@
-"""The four interfaces and the values that cross them: all that a plugin imports, beside the registry."""
+"""The four interfaces and the values that cross them: all that a plugin imports, beside the registry.
+
+Of the modules in this folder, only `compiled` and `symbolic` are public.
+"""
 
 from typing import TYPE_CHECKING
 
 from fieldfit._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from fieldfit.core.discretizer import Block as Block
-    from fieldfit.core.discretizer import Discretization as Discretization
-    from fieldfit.core.discretizer import Discretizer as Discretizer
-    from fieldfit.core.discretizer import Output as Output
-    from fieldfit.core.discretizer import unknowns_at as unknowns_at
-    from fieldfit.core.integrator import Integrator as Integrator
-    from fieldfit.core.integrator import Task as Task
-    from fieldfit.core.integrator import Trajectory as Trajectory
-    from fieldfit.core.linear_model import LinearModel as LinearModel
-    from fieldfit.core.linear_model import Step as Step
-    from fieldfit.core.loss import Loss as Loss
-    from fieldfit.core.products import Products as Products
-    from fieldfit.core.sensitivity import ProductProvider as ProductProvider
-    from fieldfit.core.sensitivity import SensitivityProvider as SensitivityProvider
-    from fieldfit.core.solver import Point as Point
-    from fieldfit.core.solver import Solution as Solution
-    from fieldfit.core.solver import Solver as Solver
-    from fieldfit.core.solver import SolverProblem as SolverProblem
-    from fieldfit.core.solver import Stop as Stop
-    from fieldfit.core.solver import norm as norm
-    from fieldfit.core.values import Array as Array
-    from fieldfit.core.values import Failure as Failure
-    from fieldfit.errors import InputError as InputError
-    from fieldfit.lines.assemble import assemble as assemble
-    from fieldfit.lines.grid import Patch as Patch
-    from fieldfit.lines.grid import Place as Place
-    from fieldfit.lines.grid import Site as Site
-    from fieldfit.lines.grid import make_patches as make_patches
-    from fieldfit.lines.scheme import Scheme as Scheme
-    from fieldfit.lines.stencils import stencil_matrix as stencil_matrix
-    from fieldfit.model.model import Model as Model
-    from fieldfit.simulation.linearized import Linearized as Linearized
-    from fieldfit.simulation.linearized import Piece as Piece
-    from fieldfit.simulation.linearized import Readings as Readings
-    from fieldfit.simulation.simulation import Prediction as Prediction
-    from fieldfit.simulation.simulation import Simulation as Simulation
-    from fieldfit.simulation.system import System as System
-    from fieldfit.simulation.variational import VariationalSystem as VariationalSystem
-    from fieldfit.symbolic.expression import Expr as Expr
-    from fieldfit.symbolic.linear import Matrix as Matrix
+    from fieldfit.core import compiled, symbolic
+    from fieldfit.core.discretizer import Block, Discretization, Discretizer, Output, unknowns_at
+    from fieldfit.core.integrator import Integrator, Task, Trajectory
+    from fieldfit.core.linear_model import LinearModel, Step
+    from fieldfit.core.loss import Loss
+    from fieldfit.core.products import Products
+    from fieldfit.core.sensitivity import ProductProvider, SensitivityProvider
+    from fieldfit.core.solver import Point, Solution, Solver, SolverProblem, Stop, norm
+    from fieldfit.core.values import Array, Failure
+    from fieldfit.errors import InputError
+    from fieldfit.lines.assemble import assemble
+    from fieldfit.lines.grid import Patch, Place, Site, make_patches
+    from fieldfit.lines.scheme import Scheme
+    from fieldfit.lines.stencils import stencil_matrix
+    from fieldfit.model.model import Model
+    from fieldfit.simulation.linearized import Linearized, Piece, Readings
+    from fieldfit.simulation.simulation import Prediction, Simulation
+    from fieldfit.simulation.system import System
+    from fieldfit.simulation.variational import VariationalSystem
+    from fieldfit.symbolic.expression import Expr
+    from fieldfit.symbolic.linear import Matrix
+
+__all__ = [
+    "Array",
+    "Block",
+    "Discretization",
+    "Discretizer",
+    "Expr",
+    "Failure",
+    "InputError",
+    "Integrator",
+    "LinearModel",
+    "Linearized",
+    "Loss",
+    "Matrix",
+    "Model",
+    "Output",
+    "Patch",
+    "Piece",
+    "Place",
+    "Point",
+    "Prediction",
+    "ProductProvider",
+    "Products",
+    "Readings",
+    "Scheme",
+    "SensitivityProvider",
+    "Simulation",
+    "Site",
+    "Solution",
+    "Solver",
+    "SolverProblem",
+    "Step",
+    "Stop",
+    "System",
+    "Task",
+    "Trajectory",
+    "VariationalSystem",
+    "assemble",
+    "compiled",
+    "make_patches",
+    "norm",
+    "stencil_matrix",
+    "symbolic",
+    "unknowns_at",
+]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -70,4 +99,9 @@ __getattr__ = lazy_exports(
         "fieldfit.symbolic.expression": ["Expr"],
         "fieldfit.symbolic.linear": ["Matrix"],
     },
+    modules=["compiled", "symbolic"],
 )
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,7 +8,7 @@ from typing import Any
 
 from fieldfit.core.values import Array
 from fieldfit.kernels import slots
-from fieldfit.kernels.jit import doubles, inner, integers, invoke, jit, reduction, routine, word
+from fieldfit.kernels.jit import doubles, inner, integers, invoke, jit, reduction, word
 
 __all__ = [
     "add_forcing",
@@ -18,7 +18,6 @@ __all__ = [
     "bandwidth",
     "constrained",
     "controlled",
-    "doubles",
     "factor",
     "factor_complex",
     "inner",
@@ -26,7 +25,6 @@ __all__ = [
     "linearize",
     "reduction",
     "residual",
-    "routine",
     "slope",
     "slope_and_sensitivities",
     "solve",

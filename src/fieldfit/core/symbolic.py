@@ -1,11 +1,11 @@
 """What a discretizer builds expressions with. The docstring of `Expr`'s module lists the kinds of node."""
 
-from fieldfit.lines.gradients import expanded, gradient, slope, solved_slopes, with_slopes, without_slopes
+from fieldfit.lines.gradients import expanded, gradient, solved_slopes, with_slopes, without_slopes
 from fieldfit.lines.scheme import Closure
 from fieldfit.lines.stencils import along
 from fieldfit.model.conditions import coefficient
 from fieldfit.model.model import Model, in_region, local_parts
-from fieldfit.symbolic.calculus import is_affine, partial, substitute, tangent, time_derivative
+from fieldfit.symbolic.calculus import is_affine, substitute, tangent
 from fieldfit.symbolic.expression import (
     ONE,
     ZERO,
@@ -40,15 +40,12 @@ __all__ = [
     "names",
     "node",
     "outermost",
-    "partial",
     "rewrite",
     "scaled",
     "selection",
-    "slope",
     "solved_slopes",
     "substitute",
     "tangent",
-    "time_derivative",
     "total",
     "weighted",
     "where",

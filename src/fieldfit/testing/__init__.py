@@ -26,3 +26,7 @@ _SUITES = {
 }
 pytest.register_assert_rewrite(*_SUITES)
 __getattr__ = lazy_exports(__name__, _SUITES)
+
+
+def __dir__() -> list[str]:
+    return __all__
