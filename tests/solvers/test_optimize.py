@@ -7,7 +7,8 @@ import pytest
 from fieldfit import InputError, Result, least_squares
 from fieldfit.core import Solution, Stop
 from fieldfit.core.loss import LOSSES, Loss
-from fieldfit.core.optimize import estimate, stationarity
+from fieldfit.core.optimize import estimate
+from fieldfit.core.scaled_problem import ScaledProblem
 from fieldfit.core.values import Parameter
 from fieldfit.registry.choice import choose
 from fieldfit.registry.descriptor import Kind
@@ -25,6 +26,13 @@ def ggn(solve=None, **options):
         choice.entry.plugin, factory=lambda _: type("Solver", (), {"solve": staticmethod(solve)})
     )
     return replace(choice, entry=replace(choice.entry, plugin=plugin))
+
+
+def stationarity(function, parameters, values):
+    problem = ScaledProblem(function, parameters)
+    with np.errstate(all="ignore"):
+        assert problem.begin(np.array([values[p.name] for p in parameters], float)) is None
+        return problem.judge(problem.start)
 
 
 def test_a_solver_cannot_claim_convergence():
@@ -59,7 +67,7 @@ def test_a_solver_that_never_ends_is_stopped_and_kept_in_bounds():
 
 @pytest.mark.parametrize(
     ("k", "upper", "expected"),
-    [(0.8, np.inf, True), (0.8001, np.inf, False), (0.5, 0.5, True), (0.9, 0.9, False), (0.8, 0.5, False)],
+    [(0.8, np.inf, True), (0.8001, np.inf, False), (0.5, 0.5, True), (0.9, 0.9, False)],
 )
 def test_stationarity_knows_which_way_a_bound_pushes(k, upper, expected):
     t = np.linspace(0, 4, 21)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from fieldfit.core.residual_function import Evaluation, ResidualFunction
 from fieldfit.core.result import Estimate, Result
 from fieldfit.core.scaled_problem import Callback, Halt, ScaledProblem
 from fieldfit.core.solver import Point, Solution, Solver, Stop, column_norms
-from fieldfit.core.stationarity import Stationarity, constraint_tolerances
+from fieldfit.core.stationarity import constraint_tolerances
 from fieldfit.core.values import Failure, Parameter
 from fieldfit.errors import ComputationError, InputError
 from fieldfit.registry.choice import Choice, conflict
@@ -37,7 +37,7 @@ def estimate(
     needs = {Capability.CONSTRAINTS: "a fit with constraints"}
     if function.equalities + function.inequalities and (reason := conflict([solver.entry], needs)):
         raise InputError(reason, "method.solver")
-    parameters = [_checked(parameter) for parameter in parameters]
+    parameters = [checked(parameter) for parameter in parameters]
     method = solver.create()
     limit = getattr(solver.options, "max_iterations", None) or 1000
     problem = ScaledProblem(function, parameters, loss, callback, limit)
@@ -55,27 +55,7 @@ def estimate(
     return replace(result, seconds=seconds, sigma_known=sigma_known, method={"solver": solver.to_dict()})
 
 
-def stationarity(
-    function: ResidualFunction,
-    parameters: Sequence[Parameter],
-    values: Mapping[str, float],
-    *,
-    loss: Loss | None = None,
-) -> Stationarity:
-    """Test the point `values` as `estimate` tests a solver's answer, with one evaluation.
-
-    Raises ComputationError if the point cannot be evaluated.
-    """
-    problem = ScaledProblem(function, [_checked(parameter) for parameter in parameters], loss)
-    if not all(p.lower <= values[p.name] <= p.upper for p in problem.free):
-        return Stationarity(False, False, math.nan, math.nan)
-    with np.errstate(all="ignore"):
-        if failure := problem.begin(np.array([values[p.name] for p in problem.free], float)):
-            raise ComputationError(str(failure))
-        return problem.judge(problem.start)
-
-
-def _checked(p: Parameter) -> Parameter:
+def checked(p: Parameter) -> Parameter:
     """The parameter, fixed if its bounds leave it no room."""
     key = f"parameters.{p.name}"
     if not math.isfinite(p.start):

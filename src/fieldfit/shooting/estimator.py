@@ -53,7 +53,7 @@ class MultipleShooting:
     def estimate(self, parameters: Sequence[Parameter], callback: Callback | None) -> Result:
         began, objective = time.perf_counter(), self._objective
         options: Any = objective.method.solver.options
-        parameters = [optimize._checked(parameter) for parameter in parameters]
+        parameters = [optimize.checked(parameter) for parameter in parameters]
         log = _Log(parameters, callback, options.max_iterations)
         space, descent, joined = Space(objective, self._courses, parameters), None, None
         with np.errstate(all="ignore"):
