@@ -37,9 +37,7 @@ def run(folder, *noises):
         _, status, usage = os.wait4(child.pid, 0)
         if status:
             sys.exit(f"fieldfit {' '.join(command)} failed.")
-        print(
-            f"noise {noise:g}: {usage.ru_utime + usage.ru_stime:.0f} s, {usage.ru_maxrss / 1e6:.2f} GB at most"
-        )
+        print(f"noise {noise:g}: {usage.ru_utime + usage.ru_stime:.0f} s, {usage.ru_maxrss / 1e6:.2f} GB")
         describe(json.loads((out / "result.json").read_text()), PAPER.get(noise))
 
 
@@ -65,9 +63,7 @@ def describe(result, published):
     }
     for title, values in estimates.items():
         if values:
-            print(
-                f"  {title}: {np.round(values, 4).tolist()}, {np.linalg.norm(values - TRUE):.3f} from the truth"
-            )
+            print(f"  {title}: {np.round(values, 4).tolist()}, off by {np.linalg.norm(values - TRUE):.3f}")
     for key in ("std_error", "numerical_error"):
         print(f"  {key}: {[round(p[key], 4) for p in final]}", flush=True)
 
@@ -118,9 +114,7 @@ def solvers():
         left = max(np.linalg.norm(matrix @ solve(matrix) - right) for matrix in matrices) / np.linalg.norm(
             right
         )
-        print(
-            f"{name}: {1000 * (time.process_time() - began) / len(matrices):.1f} ms a step, residual {left:.0e}"
-        )
+        print(f"{name}: {1000 * (time.process_time() - began) / len(matrices):.1f} ms, residual {left:.0e}")
 
 
 def derivatives():

@@ -16,7 +16,7 @@ from fieldfit.identify.geometry import box_coordinates, read_box, read_mesh, wit
 from fieldfit.identify.physics import STATE, Condition, Formula, Law, Physics
 from fieldfit.identify.record import Record, read_record
 from fieldfit.model.parameters import read_parameter
-from fieldfit.model.reader import _define_names
+from fieldfit.model.reader import define_names
 from fieldfit.model.scope import Scope
 from fieldfit.registry.choice import Choice, choose
 from fieldfit.registry.descriptor import Kind
@@ -78,7 +78,7 @@ def read_case(document: Mapping[str, Any], file: Path | None, source: Any = None
     if "transport" not in root:
         raise root.error(
             "transport",
-            "this section is missing, so this is no case for `fieldfit identify`. See docs/identify.md.",
+            "this section is missing. Add it, or use `fieldfit fit` for an ordinary problem.",
         )
     root.allow(["format", "name", "description", "parameters", "laws", *_SECTIONS])
     place, transport, data = map(root.section, ("domain", "transport", "data"))
@@ -167,7 +167,7 @@ class _Reader:
         for name in listed:
             self.scope.declare(listed, name, node("input", value=name))
         self.parameters = {name: read_parameter(listed, name) for name in listed}
-        self.constants = _define_names(root, self.scope, self.warnings)
+        self.constants = define_names(root, self.scope, self.warnings)
 
     def formula(self, section: Section, name: str, value: Any = None) -> Formula:
         e = self.scope.expression(section, name, value)

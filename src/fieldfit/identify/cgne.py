@@ -61,7 +61,7 @@ def cgne(product: Map, transposed: Map, riesz: Map, residual: Array) -> Iterator
     while misfits[-1] < (1 - _STALL) * misfits[-4]:
         derivative = transposed(residual)
         gradient = riesz(derivative)
-        if not (square := np.vdot(derivative, gradient)) > 0:
+        if not (square := float(np.vdot(derivative, gradient))) > 0:
             return
         direction, previous = gradient + square / previous * direction, square
         image = product(direction)

@@ -1,4 +1,4 @@
-"""The correction of the coefficient: all times at once, against the whole equation (section 3.1 of the paper)."""
+"""The correction of the coefficient: all times at once, in the whole equation (section 3.1 of the paper)."""
 
 from functools import partial
 
@@ -10,7 +10,7 @@ from fieldfit.identify.experiment import Experiment
 
 
 class AllSteps:
-    """The measurements under a coefficient field, in units of `levels`, and their derivative by that field."""
+    """The measurements under a coefficient field, in units of `levels`, and their derivative by it."""
 
     def __init__(self, experiment: Experiment, levels: Array, a: Array) -> None:
         self._experiment, self._transport, self._levels, self.a = experiment, experiment.transport, levels, a

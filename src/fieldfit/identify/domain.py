@@ -34,7 +34,7 @@ class Domain:
     def box(cls, axes: Sequence[Array]) -> "Domain":
         """Each block of the grid is cut into simplices around its diagonal that points to the box's centre.
 
-        With parallel diagonals, the error would differ at opposite faces and pass for a trend in the coefficient.
+        With parallel diagonals the error differs at opposite faces, and passes for a trend in the law.
         """
         shape = np.array([len(axis) for axis in axes])
         blocks = np.indices(tuple(shape - 1)).reshape(len(axes), -1).T
@@ -66,7 +66,7 @@ class Domain:
         corners = np.sort(self.cells, axis=1)
         sides = np.vstack([corners[:, c] for c in combinations(range(self.dimension + 1), self.dimension)])
         _, first, counts = np.unique(self.keys(sides), return_index=True, return_counts=True)
-        return sides[first[counts == 1]]
+        return np.asarray(sides[first[counts == 1]])
 
     def keys(self, facets: Indices) -> Indices:
         """One number for each facet, whatever the order of its nodes. Those of `facets` ascend."""

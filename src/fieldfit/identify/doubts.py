@@ -26,7 +26,15 @@ def about_fields(experiment: Experiment, fields: Fields) -> Iterator[str]:
             f"The corrected coefficient leaves {misfit:.3g} times the expected misfit, so it may have fitted "
             "noise. Check data.noise, the velocity and the boundary conditions, or raise method.max_cgne."
         )
-    if case.guess is None and experiment.elements.fixed.any():
+    if not fields.coefficient["iterations"] and len(fields.correction["history"]) == 1:
+        yield (
+            "The first guess already meets the data within the noise and the discretization's error, so the "
+            "fields show nothing else. A finer mesh or more frequent data may bring out more."
+        )
+    means = transport.means(fields.correction["states"])
+    inflow = transport.diffusion(fields.correction["coefficient"], means)[:, experiment.elements.fixed]
+    entering, leaving = inflow.clip(min=0).sum(axis=1), -inflow.clip(max=0).sum(axis=1)
+    if case.guess is None and np.minimum(entering, leaving).sum() > 0.05 * (entering + leaving).sum():
         yield (
             "Where the flux runs from one given value of u to another, the data of one time do not determine "
             "the coefficient. The fields and the regressions on them may be far off there, while the final "
@@ -59,18 +67,18 @@ def about_laws(
             f"discretization account for {expected:.3g} at most. Try other laws, or check data.noise."
         )
     elif best.rms * scatter < 0.8 * noise:
-        yield f"The residuals' rms is {best.rms:.3g}, so data.noise = {noise:g} is too high and blurs the fields."
+        yield f"The residuals' rms is {best.rms:.3g}, so data.noise = {noise:g} is too high."
     if len(errors) == 1:
         yield "The mesh is too large to refine, so the numerical errors cover the time step only."
     if coarse := [
         name for name, e in best.parameters.items() if (e.numerical_error or 0) > (e.std_error or math.inf)
     ]:
         yield (
-            f"The numerical error of {', '.join(coarse)} is above the standard error, and the intervals do not "
-            "include it. Refine the mesh, raise method.substeps, or set method.theta = 0.5."
+            f"The numerical error of {', '.join(coarse)} is above the standard error, and the intervals "
+            "do not include it. Refine the mesh, raise method.substeps, or set method.theta = 0.5."
         )
     moments = experiment.transport.moments
     with np.errstate(all="ignore"):
         peclet = max(experiment.elements.peclet(a[k], moments[k]) for k in (0, len(a) // 2, -1))
     if peclet > 2:
-        yield f"The cell Péclet number reaches {peclet:.3g}. Above 2 the solution may oscillate: refine the mesh."
+        yield f"The cell Péclet number reaches {peclet:.3g}. Refine the mesh, or u may oscillate."

@@ -31,7 +31,7 @@ class Elements:
         self.size = len(domain.points)
         mesh = domain.mesh()
         self._basis = skfem.Basis(mesh, mesh.elem(), intorder=2)
-        self._quadrature = np.moveaxis(self._basis.global_coordinates().value, 0, -1)
+        self._quadrature = np.moveaxis(np.array(self._basis.global_coordinates()), 0, -1)
         self._density = physics.density(self._quadrature, 0.0)
         if self._density.min() <= 0:
             raise physics.density.error("this must be above 0 everywhere. Correct it.")

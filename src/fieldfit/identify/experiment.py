@@ -54,7 +54,7 @@ class Experiment:
             4 / 3 if self.transport.theta == 0.5 else 2
         )
         if not refinable(self.case.domain):
-            return in_time[None]
+            return np.asarray(in_time[None])
         finer = Experiment(
             self.case, self.record, Elements(self.case.domain.refined(), self.case.physics), self.substeps
         )
@@ -66,7 +66,7 @@ def refinable(domain: Domain) -> bool:
 
 
 def simulated(case: Case, trial: Trial) -> Array:
-    """Measurements at the nodes. They are made on a finer mesh, so that the model does not fit them exactly."""
+    """Measurements at the nodes. They come from a finer mesh, so that no model fits them exactly."""
     domain = case.domain
     if not refinable(domain):
         raise trial.coefficient.formula.error(

@@ -75,7 +75,7 @@ def _start(experiment: Experiment, progress: Progress) -> Content:
 
 
 def _best_constant(experiment: Experiment, progress: Progress) -> Formula:
-    """Searched over decades around the coefficient that diffuses across the domain in the time of the data."""
+    """Searched over decades around the coefficient that diffuses across the domain during the data."""
     case, transport = experiment.case, experiment.transport
     density = experiment.elements.mass.sum() / experiment.elements.volumes.sum()
     unit = density * case.domain.extent.min() ** 2 / np.ptp(transport.times)

@@ -22,7 +22,7 @@ _SAMPLE = 2000
 _NO_FINALIST = "It is no finalist, so it was not fitted to the measurements."
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Residuals:
     """A `ResidualFunction`. `rows` gives the residuals, and under them their derivatives if asked."""
 
@@ -113,7 +113,7 @@ def _against_data(experiment: Experiment, law: Law) -> _Residuals:
 
 
 def screen(experiment: Experiment, law: Law, regressed: Result) -> tuple[Result, float]:
-    """A law's misfit to the data at its regressed parameters, and the AIC after a Gauss-Newton step from there.
+    """A law's misfit to the data at its regressed parameters, and the AIC one Gauss-Newton step promises.
 
     If it cannot be simulated with those, the file's own start values take their place.
     """
@@ -153,7 +153,7 @@ def fit_to_data(experiment: Experiment, law: Law, start: Mapping[str, float], pr
 
 
 def with_numerical_errors(fit: Result, errors: Array) -> tuple[Result, float]:
-    """Adds how far the rows of `errors`, in the residuals, move each estimate. And the residual without them."""
+    """The fit with how far the rows of `errors` move each estimate, and its sum of squares without them."""
     if fit.residuals is None:
         return fit, math.nan
     names = [name for name, e in fit.parameters.items() if not e.fixed]

@@ -46,7 +46,9 @@ def read_box(section: Section, record: Record | None) -> Domain:
                 "points", f"give {len(ends)} numbers, one for each coordinate, all 3 or more."
             )
         _check_size(section, math.prod(counts))
-        return Domain.box([np.linspace(*pair, count) for pair, count in zip(ends, counts, strict=True)])
+        return Domain.box(
+            [np.linspace(low, high, count) for (low, high), count in zip(ends, counts, strict=True)]
+        )
     marks = [np.unique(column) for column in record.points.T]
     if math.prod(map(len, marks)) > 2 * len(record.points):
         raise section.error("points", "the data are on no grid that could be the mesh. Give its points here.")

@@ -22,7 +22,7 @@ _SOURCE_LENGTH = 0.1
 def reconstruct_source(
     experiment: Experiment, guess: Array, levels: Array, progress: Progress
 ) -> dict[str, Array]:
-    """Step B: the source F in (2.1) and the states that it gives, by CGNE from the source that `guess` makes."""
+    """Step B: the source F in (2.1) and its states, by CGNE from the source that `guess` makes."""
     transport, elements, settings = experiment.transport, experiment.elements, experiment.case.settings
     molecular, volumes = np.array(elements.physics.molecular), elements.volumes
     states = transport.states(guess)
@@ -43,7 +43,7 @@ def reconstruct_source(
         (change, misfit), count = iterate, count + 1
         progress(f"iteration {count}, misfit {misfit:.3g}")
     return {
-        "source": loads / volumes + change,
+        "source": np.where(elements.fixed, np.nan, loads / volumes + change),
         "states": states + transport.response(molecular, volumes * change),
         "iterations": np.array(count),
         "misfit": np.array(misfit),

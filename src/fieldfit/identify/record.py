@@ -38,10 +38,10 @@ class Record:
         inside, blank = domain.interpolation(self.points)[1], np.isnan(self.values)
         if (strays := np.flatnonzero(~inside & ~blank.all(axis=0))).size:
             raise self.error(
-                f"{strays.size:,} of the {inside.size:,} measured points are outside the domain, the first at "
-                f"{position(self.coordinates, self.points[strays[0]])}. The data span {self._span(self.points)}"
-                f" and the domain {self._span(domain.points)}. Check the units and the order of the "
-                "coordinates, or leave the values outside blank."
+                f"{strays.size:,} of the {inside.size:,} measured points are outside the domain, the first "
+                f"at {position(self.coordinates, self.points[strays[0]])}. The data span "
+                f"{self._span(self.points)}, and the domain {self._span(domain.points)}. Check the units and "
+                "the order of the coordinates, or leave the values outside blank."
             )
         if blank.all():
             raise self.error("all the measurements are blank or NaN. Check that this is the right file.")

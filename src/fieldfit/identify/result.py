@@ -48,7 +48,7 @@ class Identification:
     measurements: int
     noise: float
     stages: dict[str, dict[str, Any]] = field(repr=False)
-    """The figures of the steps "source", "coefficient" and "correction", with the regressions on each field."""
+    """The figures of "source", "coefficient", "correction" and "fit", with the regressions on each field."""
     warnings: list[str]
     method: dict[str, Any] = field(repr=False)
     seconds: dict[str, float] = field(repr=False)

@@ -40,7 +40,7 @@ class Stages:
     def run(
         self, name: str, inputs: Any, compute: Callable[[Progress], Content], detail: str = ""
     ) -> Content:
-        """`inputs` is all that the outcome depends on. A stage that is run for each law has it as `detail`."""
+        """`inputs` is all that the outcome depends on. `detail` names the law, where each has a run."""
         label, key, began = f"{name} {detail}".strip(), digest(FORMAT, inputs), time.perf_counter()
         stem = f"{name}-{digest(detail)[:8]}" if detail else name
         file = self._out / "stages" / f"{stem}.npz" if self._out else None

@@ -88,7 +88,7 @@ class Transport:
         return np.array([self.elements.diffusion_transposed(*row) for row in rows])
 
     def under_law(self, law: Law, values: Mapping[str, float], derivatives: bool = False) -> Iterator[Array]:
-        """For each step, a row with the state, and if asked one with its derivative by each free parameter."""
+        """For each step, a row with the state, and if asked one with its slope by each free parameter."""
         elements, free = self.elements, self.elements.free
         names = law.free if derivatives else []
         rows = np.vstack((self.initial, np.zeros((len(names), elements.size))))
