@@ -74,6 +74,8 @@ class Section:
     def items(self, name: str) -> Sequence[Any]:
         value = self.content.get(name, [])
         value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, Mapping) and not self.path:
+            raise self.error(name, f"this is a list of tables. Begin each with [[{name}]], in two brackets.")
         if not isinstance(value, list | tuple):
             raise self.error(name, f"expected a list in square brackets, but found {shown(value)}.")
         return value

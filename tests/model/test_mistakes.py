@@ -67,6 +67,25 @@ BAD_INPUT = {
     "huge grid": ([(END, f"[method]\ndiscretizer.points = 1000000000\n{END}")], "points", "at most"),
     "later format": ([("[parameters]", "format = 2\n[parameters]")], "format", "Upgrade"),
     "bad TOML": ([('"u = 0"', "u = 0")], "line 11", "quotes"),
+    "decimal comma": ([("initial = 1", "initial = 1,5")], "line 10", "as in 0.5"),
+    "bare point": ([("start = 1", "start = .5")], "line 3", "as in 0.5"),
+    "backslash": ([("[parameters]", 'extends = "C:\\Users\\a"\n[parameters]')], "line 2", "with '/'"),
+    "table twice": ([(END, f"[domain]\n{END}")], "line 13", "only once"),
+    "quotient": ([("dt(u)", "du/dt")], "fields.u.equation", "dt(u), dx(u), dx(dx(u))"),
+    "subscript": ([("-dx(flux)", "D*u_xx")], "fields.u.equation", "dx(dx(u))"),
+    "dxx": ([("-dx(flux)", "D*dxx(u)")], "fields.u.equation", "dx(dx(u))"),
+    "Laplacian": ([("-dx(flux)", "laplace(u)")], "fields.u.equation", "div(D*dx(u))"),
+    "ln": ([("-dx(flux)", "ln(u)")], "fields.u.equation", "is log()"),
+    "Euler's number": ([("-dx(flux)", "e^u")], "fields.u.equation", "exp(1)"),
+    "field as a function": ([("at(u, 0.5)", "u(0.5)")], "observables.y", "at(u, x)"),
+    "no position": ([("at(u, 0.5)", "at(u)")], "observables.y", "at(u, x)"),
+    "bare boundary value": ([('"u = 0"', "0")], "fields.u.boundary.x_min", 'x_min = "u = 0"'),
+    "one bracket": ([(END, f"[events]\ntime = 1\n{END}")], "events", "[[events]]"),
+    "swapped components": (
+        [("x = [0, 1]", "x = [0, 1]\nz = [0, 1]"), ("-dx(flux)", "div(dz(u), dx(u))"), ("0.5)", "0.5, 0)")],
+        "fields.u.boundary",
+        "in the order x, z",
+    ),
     "extends itself": ([("[parameters]", 'extends = "bad.toml"\n[parameters]')], "extends", "circle"),
 }
 FAILURES = {
@@ -92,3 +111,14 @@ def test_one_clear_message(case, command, tmp_path, capsys):
     assert "bad.toml" in message
     assert key in message
     assert phrase in message
+
+
+@pytest.mark.parametrize(
+    ("diffusion", "warns"),
+    [("dr(dr(u))", True), ("dr(D*dr(u))", True), ("div(dr(u))", False), ("dr(dr(u)) + 2*dr(u)/r", False)],
+)
+def test_a_sphere_with_the_diffusion_of_a_slab_draws_a_warning(diffusion, warns, tmp_path, capsys):
+    text = GOOD.replace("x = [0, 1]", 'r = [0.1, 1]\ngeometry = "sphere"').replace("-dx(flux)", diffusion)
+    (tmp_path / "sphere.toml").write_text(text.replace("dx(", "dr(").replace(".x_", ".r_"))
+    assert main(["check", str(tmp_path / "sphere.toml")]) == 0
+    assert ("diffusion of a slab" in capsys.readouterr().err) == warns

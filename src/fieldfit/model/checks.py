@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
+from fieldfit.model.conditions import order_in
 from fieldfit.model.model import Model, depends_on_position, local_parts
 from fieldfit.symbolic.calculus import is_affine
-from fieldfit.symbolic.expression import Expr, fold, outermost
+from fieldfit.symbolic.expression import Expr, fold, names, outermost
 from fieldfit.symbolic.operations import CONDITIONS
 
 MAX_OPERATOR_NESTING = 12
@@ -17,6 +18,18 @@ def check(model: Model) -> None:
     for key, e, role in _expressions(model):
         if message := _fault(e, role):
             raise model.error(key, message)
+    model.warnings.extend(_ignored_curvature(model))
+
+
+def _ignored_curvature(model: Model) -> Iterator[str]:
+    """Only div() knows the geometry, so dr(dr(u)) alone is the diffusion of a slab."""
+    for field in model.fields.values() if model.geometry != "slab" else ():
+        e = field.equation.residual
+        if order_in(model, e, "r") == 2 and not e.has("div") and "r" not in names(e, "coordinate"):
+            yield (
+                f"{field.equation.key} has the diffusion of a slab, but the domain is a {model.geometry}. "
+                "dr() is a plain derivative: use div() for the outer one to include the curvature."
+            )
 
 
 def _expressions(model: Model) -> Iterator[tuple[str, Expr, str]]:

@@ -99,10 +99,14 @@ def _check_boundaries(model: Model, x: str, first: _Orders, last: _Orders) -> No
             amount = (
                 "a boundary condition is missing" if given[name] == 0 else "there is one condition too many"
             )
+            remedy = "Give it where the flow enters."
+            if len(model.coordinates) > 1 and field.equation.residual.has("div"):
+                remedy += (
+                    f" Or check that div() has its components in the order {', '.join(model.coordinates)}."
+                )
             raise model.error(
                 f"{field.key}.boundary",
-                f"{amount}: '{name}' is of first order in {x} and takes one, {x}_min or {x}_max. "
-                "Give it where the flow enters.",
+                f"{amount}: '{name}' is of first order in {x} and takes one, {x}_min or {x}_max. {remedy}",
             )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from fieldfit.data import read_text
 from fieldfit.errors import InputError, suggest
+from fieldfit.model.hints import for_toml
 from fieldfit.section import Section, shown
 
 Document = dict[str, Any]
@@ -59,7 +60,7 @@ def _parsed(file: Path) -> Document:
     try:
         return tomllib.loads(text)
     except (RecursionError, ValueError) as error:
-        message = f"this is not valid TOML: {error}. Text and equations need quotes."
+        message = f"this is not valid TOML: {error}. {for_toml(str(error), text)}"
         raise InputError(message, "", file) from None
 
 

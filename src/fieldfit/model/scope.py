@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any
 
 from fieldfit.errors import suggest
+from fieldfit.model import hints
 from fieldfit.model.model import Equation, depends_on_position, varies
 from fieldfit.section import Section, shown
 from fieldfit.symbolic.expression import TIME, ZERO, Expr, call, constant, node, where
@@ -69,6 +70,9 @@ class Scope:
             return parse_relation(text, self, signs)
 
     def equation(self, section: Section, name: str, text: Any) -> Equation:
+        if isinstance(text, int | float) and section.path.endswith(".boundary"):
+            field = section.path.split(".")[-2]
+            raise section.error(name, f'a condition is a whole equation, as in {name} = "{field} = {text}".')
         left, _, right = self.relation(section, name, text, "=")
         return Equation(left, right, section.key(name))
 
@@ -94,15 +98,22 @@ class Scope:
             return self._values[name]
         if name in self._functions or name in self._tables:
             raise ExpressionError(f"'{name}' is a function. Give it an argument, as in {name}(...).")
-        raise ExpressionError(
-            f"unknown name {shown(name)}. {suggest(name, {*self._values, *self._declared})}"
-        )
+        remedy = self._remedy(name, {*self._values, *self._declared})
+        raise ExpressionError(f"unknown name {shown(name)}. {remedy}")
+
+    def _remedy(self, name: str, choices: set[str]) -> str:
+        unknowns = [known for known, e in self._values.items() if e.op in ("field", "state")]
+        recased = name.casefold() in map(str.casefold, choices)
+        return (not recased and hints.for_name(name, self.coordinates, unknowns)) or suggest(name, choices)
 
     def call(self, name: str, args: list[Expr]) -> Expr:
         if name in self._values:
-            raise ExpressionError(f"'{name}' is not a function. For a product, write {name}*(...).")
+            remedy = f"For a product, write {name}*(...)."
+            if depends_on_position(self._values[name]):
+                remedy += f" Its value at a position is at({', '.join([name, *self.coordinates])})."
+            raise ExpressionError(f"'{name}' is not a function. {remedy}")
         if name not in self._functions and name not in self._tables:
-            choices = suggest(name, self._functions | self._tables.keys())
+            choices = self._remedy(name, self._functions | self._tables.keys())
             raise ExpressionError(f"unknown function {shown(name)}. {choices}")
         if name in ("div", "at", "integral") and not self.coordinates:
             raise ExpressionError(f"{name}() needs a coordinate. Add one under [domain].")
@@ -110,7 +121,10 @@ class Scope:
         count = {"where": 3, "div": dimensions, "at": dimensions + 1}.get(name, 1)
         count = max(2, len(args)) if name in ("min", "max") else count
         if len(args) != count:
-            raise ExpressionError(f"{name}() takes {count} argument{'s' * (count > 1)}, not {len(args)}.")
+            order = ", ".join(self.coordinates)
+            remedy = {"at": f" Write at(u, {order}).", "div": f" Give a component for each of {order}."}
+            counts = f"{count} argument{'s' * (count > 1)}, not {len(args)}"
+            raise ExpressionError(f"{name}() takes {counts}.{remedy.get(name, '')}")
         if name in self._tables:
             return self._tables[name](args[0])
         if name in FUNCTIONS:

@@ -34,8 +34,9 @@ class Registry:
             manager = pluggy.PluginManager("fieldfit")
             manager.add_hookspecs(hooks)
             try:
-                manager.register(point.load())
+                manager.register(module := point.load())
                 manager.check_pending()
+                _check_marks(manager, module)
             except (Exception, SystemExit) as error:
                 self._report(provider, point, error)
                 continue
@@ -81,6 +82,13 @@ class Registry:
     def _report(self, provider: str, point: EntryPoint, error: BaseException) -> None:
         cause = f"{type(error).__name__}: {error}"
         self.faults.append(f"The plugin {point.value} of {provider} failed to load ({cause}).")
+
+
+def _check_marks(manager: pluggy.PluginManager, module: object) -> None:
+    """pluggy passes over an unmarked function in silence."""
+    for name in (f"fieldfit_{kind.plural}" for kind in Kind):
+        if hasattr(module, name) and not getattr(manager.hook, name).get_hookimpls():
+            raise TypeError(f"{name} lacks the decorator @hookimpl")
 
 
 def _clash(entries: list[Entry]) -> str:

@@ -1,0 +1,44 @@
+"""Remedies for habits from textbooks and other languages, where the nearest known name would mislead."""
+
+import re
+from collections.abc import Sequence
+
+_SPELLINGS = {
+    "ln": "The natural logarithm is log().",
+    "pow": "Write a power as a^b.",
+    "e": "For Euler's number, write exp(1), and exp(x) for its powers.",
+    "if": "Write where(condition, if_true, if_false).",
+    "heaviside": "Write a step as where(t > 1, 1, 0).",
+    **dict.fromkeys(("np", "numpy", "math"), "Functions take no prefix: write exp(x)."),
+}
+_VECTOR_OPERATORS = ("grad", "nabla", "laplace", "laplacian")
+
+
+def for_name(name: str, coordinates: Sequence[str], unknowns: Sequence[str]) -> str | None:
+    """What to write for an unknown name or function, given the names of the fields and states."""
+    if name.lower() in _VECTOR_OPERATORS and coordinates:
+        gradient = ", ".join(f"D*d{x}(u)" for x in coordinates)
+        return f"Write a gradient by its components, so that diffusion is div({gradient})."
+    for x in coordinates:
+        if name in (f"d{x}{x}", f"d2{x}", f"d{x}2"):
+            return f"Write a second derivative as d{x}(d{x}(u))."
+    along = "|".join(["t", *coordinates])
+    quotient = re.fullmatch(rf"d2?(.+?)(?:_?d(?:{along})2?)?|(.+)_(?:{along}){{1,2}}", name)
+    if quotient and (u := quotient[1] or quotient[2]) in unknowns:
+        forms = [f"dt({u})", *(f"d{x}({u}), d{x}(d{x}({u}))" for x in coordinates[:1])]
+        return f"A derivative is written as a function: {', '.join(forms)}."
+    return _SPELLINGS.get(name)
+
+
+def for_toml(error: str, text: str) -> str:
+    """The likely cause of a syntax error, judging by the line that it names."""
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    column = int(place[2]) - 1 if place else len(line)
+    if "twice" in error or "overwrite" in error:
+        return "A key or a [table] may appear only once. Merge the two."
+    if "\\" in line[max(0, column - 10) : column]:
+        return "Write a path with '/' in place of '\\'."
+    if re.search(r"\d,\d", line[max(0, column - 1) : column + 4]) or re.match(r"-?\.\d", line[column:]):
+        return "Write a number with a point and a digit on each side of it, as in 0.5."
+    return "Text and equations need quotes."
