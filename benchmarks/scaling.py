@@ -1,6 +1,6 @@
 """How time and memory grow with the grid, the parameters and the cores. Needs an idle machine.
 
-python -m benchmarks.scaling [grid] [parameters] [cores] [start]
+python -m benchmarks.scaling [grid] [parameters] [cores] [paper] [start]
 """
 
 import os
@@ -93,10 +93,12 @@ def wall(work):
 def cores():
     problem = soil(961)
     values = problem._root.section("data").content["values"]
-    experiments = {f"run{i}": {"values": values} for i in range(3)}
+    experiments = {f"run{i}": {"values": values} for i in range(3)}  # beside the problem's own
     works = {
-        "4 experiments": lambda: fieldfit.fit(problem.changed(experiments=experiments)),
-        "16 starts": lambda: fieldfit.fit(problem, starts=16, seed=0),
+        "4 experiments": lambda: fieldfit.fit(
+            problem.changed(experiments=experiments), numerical_error=False
+        ),
+        "16 starts": lambda: fieldfit.fit(problem, starts=16, seed=0, numerical_error=False),
     }
     two = sorted(os.sched_getaffinity(0))[:2]
     for label, work in works.items():
@@ -105,6 +107,14 @@ def cores():
             os.sched_setaffinity(0, two[:count])
             seconds[count] = min(seconds[count], wall(work))
         print(f"{label}: {seconds[1]:.2f} s on one core, {seconds[1] / seconds[2]:.2f} times faster on two")
+
+
+def paper():
+    from fieldfit.model.documents import built_in_problems
+
+    names = [name for name in built_in_problems() if name.startswith("paper/")]
+    fieldfit.fit("heat")
+    print(f"the {len(names)} paper fits, with set-up: {wall(lambda: [*map(fieldfit.fit, names)]):.1f} s")
 
 
 def start():
@@ -126,6 +136,6 @@ def start():
 
 
 if __name__ == "__main__":
-    for part in (grid, parameters, cores, start):
+    for part in (grid, parameters, cores, paper, start):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks.peers import with_fieldfit
 from benchmarks.peers.cases import CASES, make
+from benchmarks.peers.measure import RECOVERED
 
 TOOLS = ["fieldfit", "diffsol", "pybamm", "casadi", "scipy"]
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
-RECOVERED = 1e-3  # a fit counts if every parameter is this close to the truth
 
 
 def child(**request):
@@ -46,7 +46,8 @@ def best_of(name, tool, data):
         for outer, fit in figures["fits"].items():
             runs.append((fit["error"] > RECOVERED, fit["seconds"], len(runs), outer, request, figures))
     *_, outer, request, figures = min(runs)
-    process = min(child(**request, outer=outer, once=True)[1] for _ in range(2))
+    repeats = 3 if figures["fits"][outer]["seconds"] < 1 else 1
+    process = min(child(**request, outer=outer, once=True)[1] for _ in range(repeats))
     return figures | {"variant": request["variant"], "outer": outer, "process": process}
 
 

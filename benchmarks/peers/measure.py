@@ -10,9 +10,10 @@ import numpy as np
 from benchmarks.peers.cases import make
 
 OUTER = ["trf", "trf-log", "dogbox", "dogbox-log"]
+RECOVERED = 1e-3  # a fit counts if every parameter is this close to the truth
 
 
-def timed(work, budget=2.0, most=30):
+def timed(work, budget=1.0, most=30):
     """The least processor time of as many runs as fit in the budget, and the result."""
     times = []
     while sum(times) < budget and len(times) < most:
@@ -22,7 +23,7 @@ def timed(work, budget=2.0, most=30):
     return min(times), result
 
 
-def peer_fitter(case, predict, jacobian, data, outer):
+def peer_fitter(case, predict, jacobian, data, outer, limit=np.inf):
     """SciPy's `least_squares` around a peer, on the parameters over their starts or on their logarithms."""
     from scipy.optimize import least_squares
 
@@ -30,8 +31,15 @@ def peer_fitter(case, predict, jacobian, data, outer):
     to_x, to_p = (np.log, np.exp) if logarithmic else (lambda p: p / case.start, lambda x: x * case.start)
 
     def fit():
+        began = time.process_time()
+
+        def residuals(x):
+            if time.process_time() - began > limit:
+                raise TimeoutError("it is slower than another outer solver")
+            return predict(to_p(x)) - data
+
         found = least_squares(
-            lambda x: predict(to_p(x)) - data,
+            residuals,
             to_x(case.start),
             lambda x: jacobian(to_p(x)) * (to_p(x) if logarithmic else case.start),
             (to_x(np.maximum(case.lower, 1e-9)), to_x(case.upper)),
@@ -59,10 +67,11 @@ def main(name, tool, variant, outer, data, once):
     with_sensitivities, derivatives = timed(lambda: jacobian(case.true))
     fits = {}
     for each in ["ggn"] if tool == "fieldfit" else OUTER:
+        best = min((fit["seconds"] for fit in fits.values() if fit["error"] <= RECOVERED), default=np.inf)
         fit = (
             module.fitter(case, variant, data)
             if each == "ggn"
-            else peer_fitter(case, predict, jacobian, data, each)
+            else peer_fitter(case, predict, jacobian, data, each, limit=best + 0.5)
         )
         try:
             seconds, (found, jacobians) = timed(fit)
