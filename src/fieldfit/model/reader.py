@@ -29,7 +29,7 @@ def read_model(root: Section) -> Model:
         name: read_parameter(root.section("parameters"), name) for name in root.section("parameters")
     }
     warnings: list[str] = []
-    constants = _define_names(root, scope, warnings)
+    constants = define_names(root, scope, warnings)
     if root.section("fields") and not coordinates:
         raise root.error("fields", "fields need a coordinate, as in [domain] x = [0, 1]. Else use [states].")
     geometry = domain.choice("geometry", ["slab", "cylinder", "sphere"])
@@ -86,7 +86,7 @@ def _coordinates(domain: Section, regions: Section) -> list[str]:
     return coordinates
 
 
-def _define_names(root: Section, scope: Scope, warnings: list[str]) -> dict[str, float]:
+def define_names(root: Section, scope: Scope, warnings: list[str]) -> dict[str, float]:
     """Read constants, definitions and tables, each after those it uses. Returns the plain constants."""
     constants, homes, uses = {}, {}, {}
     for key in ("constants", "definitions", "tables"):
