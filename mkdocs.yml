@@ -1,0 +1,52 @@
+site_name: fieldfit
+use_directory_urls: false  # so that the site can be read from a folder
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+extra_css: [site.css]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Gallery:
+      - Test problems: collection.md
+      - Case studies: applications.md
+      - Soil: soil.md
+      - Reactors: reactors.md
+  - How to:
+      - Combine experiments: experiments.md
+      - Judge the uncertainty: uncertainty.md
+      - Check the numerical error: numerical-error.md
+      - Fit an unstable model: shooting.md
+      - Fit many parameters: many-parameters.md
+      - Identify a transport law: identify.md
+      - Plan an experiment: design.md
+      - Fit any Python function: least-squares.md
+      - Choose methods: choosing.md
+      - Benchmark methods: benchmarking.md
+      - Write a plugin: plugins.md
+  - Reference:
+      - Problem file: model-language.md
+      - Data files: data.md
+      - Command line and Python: command-line.md
+      - Results: results.md
+      - Discretizers: discretizers.md
+      - Integrators: integrators.md
+      - Library integrators: library-integrators.md
+      - Sensitivities: sensitivities.md
+      - Solvers: solvers.md
+      - Performance: performance.md
+  - Architecture: architecture.md
