@@ -122,3 +122,8 @@ def test_a_sphere_with_the_diffusion_of_a_slab_draws_a_warning(diffusion, warns,
     (tmp_path / "sphere.toml").write_text(text.replace("dx(", "dr(").replace(".x_", ".r_"))
     assert main(["check", str(tmp_path / "sphere.toml")]) == 0
     assert ("diffusion of a slab" in capsys.readouterr().err) == warns
+
+
+def test_a_case_of_identify_is_sent_to_its_command(capsys):
+    assert main(["fit", "film"]) == 2
+    assert "fieldfit identify film" in capsys.readouterr().err

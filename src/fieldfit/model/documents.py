@@ -36,6 +36,10 @@ def locate(name: str | PathLike[str], folder: Path = Path()) -> Path:
         nearby = [str(Path(name).parent / file.name) for file in path.parent.glob("*.toml")]
     except (OSError, ValueError) as error:
         raise InputError(f"{shown(str(name))} cannot be opened ({error}). Check the path.") from None
+    from fieldfit.identify.catalogue import built_in_cases  # here, since identify builds on this module
+
+    if str(name) in built_in_cases():
+        raise InputError(f"{name} is a case of another command. Run `fieldfit identify {name}`.")
     hint = suggest(str(name), [*nearby, *known])
     hint = hint if hint.startswith("Did") else "Check the path, or see `fieldfit list`."
     raise InputError(f"there is no file or built-in problem {shown(str(name))}. {hint}")
