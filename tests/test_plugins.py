@@ -69,6 +69,7 @@ def fit(**method):
         (f"{HEAD}@hookimpl\ndef fieldfit_solvers():\n    yield 1 / 0", "ZeroDivisionError"),
         (f"{HEAD}@hookimpl\ndef fieldfit_solvers():\n    yield 'mine'", "not a Plugin"),
         (f"{HEAD}@hookimpl\ndef fieldfit_solver():\n    yield", "fieldfit_solver"),
+        (offering().replace("@hookimpl\n", ""), "lacks the decorator"),
     ],
 )
 def test_a_broken_plugin_is_reported_and_harms_no_other(install, capsys, source, cause):

@@ -86,6 +86,7 @@ BAD_INPUT = {
         "fields.u.boundary",
         "in the order x, z",
     ),
+    "sheet without a file": ([(END, f"[experiments.a]\nsheet = 2\n{END}")], "experiments.a.sheet", "`file`"),
     "extends itself": ([("[parameters]", 'extends = "bad.toml"\n[parameters]')], "extends", "circle"),
 }
 FAILURES = {

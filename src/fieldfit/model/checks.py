@@ -18,10 +18,9 @@ def check(model: Model) -> None:
     for key, e, role in _expressions(model):
         if message := _fault(e, role):
             raise model.error(key, message)
-    model.warnings.extend(_ignored_curvature(model))
 
 
-def _ignored_curvature(model: Model) -> Iterator[str]:
+def ignored_curvature(model: Model) -> Iterator[str]:
     """Only div() knows the geometry, so dr(dr(u)) alone is the diffusion of a slab."""
     for field in model.fields.values() if model.geometry != "slab" else ():
         e = field.equation.residual

@@ -121,6 +121,10 @@ class Problem:
 
     def _experiment(self, section: Section, name: str) -> Experiment:
         section.allow([*_DATA, *_OWN])
+        sources, unread = {"file", "values"}, [key for key in section if key in DATA_KEYS]
+        if unread and sources.isdisjoint(section) and not sources.isdisjoint(self._root.section("data")):
+            remedy = "Give each experiment its `file`: that of [data] is one more experiment, not a default."
+            raise section.error(unread[0], f"this experiment has no file to read. {remedy}")
         own = {key: section.section(key).content for key in _OWN if key in section}
         try:
             model = read_model(Section(overlaid(self._root.content, own), "", self.file))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from fieldfit.model.checks import check
+from fieldfit.model.checks import check, ignored_curvature
 from fieldfit.model.conditions import with_conditions_checked
 from fieldfit.model.fitted_tables import with_smoothness
 from fieldfit.model.model import Constraint, Event, Grading, Model, Observable, Region, Unknown, varies
@@ -65,6 +65,7 @@ def read_model(root: Section) -> Model:
     if not model.observables:
         raise root.error("observables", 'name at least one, as in [observables] y = "at(u, 0.5)".')
     check(model)
+    warnings.extend(ignored_curvature(model))
     for name in coordinates if regions else ():
         _check_cover(domain, name, scope, model)
     return with_conditions_checked(model)

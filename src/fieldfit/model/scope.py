@@ -122,9 +122,9 @@ class Scope:
         count = max(2, len(args)) if name in ("min", "max") else count
         if len(args) != count:
             order = ", ".join(self.coordinates)
-            remedy = {"at": f" Write at(u, {order}).", "div": f" Give a component for each of {order}."}
+            forms = {"at": f" Write at(u, {order}).", "div": f" Give a component for each of {order}."}
             counts = f"{count} argument{'s' * (count > 1)}, not {len(args)}"
-            raise ExpressionError(f"{name}() takes {counts}.{remedy.get(name, '')}")
+            raise ExpressionError(f"{name}() takes {counts}.{forms.get(name, '')}")
         if name in self._tables:
             return self._tables[name](args[0])
         if name in FUNCTIONS:
