@@ -34,13 +34,13 @@ def add_problem(parser: argparse.ArgumentParser, count: str | None = None) -> No
     group = parser.add_argument_group("overriding the problem")
     for kind in _KINDS:
         group.add_argument(f"--{kind}", metavar="NAME", help="a name from `fieldfit plugins`")
-    group.add_argument("--points", type=_points, metavar="N", help="grid points per region; 31x16 in 2-D")
+    group.add_argument("--points", type=points, metavar="N", help="grid points per region; 31x16 in 2-D")
     group.add_argument("--rtol", type=number, help="relative tolerance of the integrator")
     group.add_argument("--atol", type=number, help="absolute tolerance of the integrator")
     group.add_argument("--data", metavar="FILE", help="other measurements")
     group.add_argument(
         "--set",
-        type=_assignment,
+        type=assignment,
         action="append",
         default=[],
         metavar="NAME=VALUE",
@@ -101,14 +101,14 @@ def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
 
 
-def _points(text: str) -> int | list[int]:
+def points(text: str) -> int | list[int]:
     parts = text.lower().split("x")
     if not all(part.isdecimal() for part in parts):
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of points. Write 101, or 31x16 in 2-D.")
     return int(text) if len(parts) == 1 else [int(part) for part in parts]
 
 
-def _assignment(text: str) -> tuple[str, float]:
+def assignment(text: str) -> tuple[str, float]:
     name, sign, value = text.partition("=")
     if not sign:
         raise argparse.ArgumentTypeError(f"{text!r} has no '='. Write NAME=VALUE, as in D=0.5.")

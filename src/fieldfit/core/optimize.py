@@ -1,4 +1,4 @@
-"""Run any solver on any residual function, judge where it ends, and state the result."""
+"""Run any solver on any residual function, and judge where it ends."""
 
 import math
 import time
@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldfit.analysis.covariance import Linearization, Uncertainty, uncertainty
 from fieldfit.core.loss import Loss
+from fieldfit.core.outcome import result_at, unevaluated
 from fieldfit.core.residual_function import Evaluation, ResidualFunction
-from fieldfit.core.result import Estimate, Result
+from fieldfit.core.result import Result
 from fieldfit.core.scaled_problem import Callback, Halt, ScaledProblem
-from fieldfit.core.solver import Point, Solution, Solver, Stop, column_norms
-from fieldfit.core.stationarity import constraint_tolerances
+from fieldfit.core.solver import Solution, Solver, Stop
 from fieldfit.core.values import Failure, Parameter
 from fieldfit.errors import ComputationError, InputError
 from fieldfit.registry.choice import Choice, conflict
@@ -45,12 +44,12 @@ def estimate(
         try:
             failure = problem.begin()
         except KeyboardInterrupt:
-            result = _unevaluated(problem, Stop.INTERRUPTED, "The fit was interrupted at its start.")
+            result = unevaluated(problem, Stop.INTERRUPTED, "The fit was interrupted at its start.")
         else:
             if failure:
-                result = _unevaluated(problem, Stop.FAILED, str(failure))
+                result = unevaluated(problem, Stop.FAILED, str(failure))
             else:
-                result = _result(problem, *_run(method, problem), sigma_known, loss)
+                result = result_at(problem, *_run(method, problem), sigma_known, loss)
     seconds = {"setup": 0.0, "fit": time.perf_counter() - began}
     return replace(result, seconds=seconds, sigma_known=sigma_known, method={"solver": solver.to_dict()})
 
@@ -119,73 +118,3 @@ def _verdict(problem: ScaledProblem, solution: Solution) -> Solution:
     if problem.last_failure:
         message += f" An evaluation nearby failed: {problem.last_failure}"
     return Solution(point, stop, message)
-
-
-def _unevaluated(problem: ScaledProblem, stop: Stop, message: str) -> Result:
-    estimates = {p.name: Estimate(float(p.start), unit=p.unit, fixed=p.fixed) for p in problem.parameters}
-    unknown = np.full((len(estimates), len(estimates)), np.nan)
-    return Result(str(stop), message, math.nan, math.nan, estimates, unknown, unknown, problem.counts)
-
-
-def _result(
-    problem: ScaledProblem, solution: Solution, evaluation: Evaluation, sigma_known: bool, loss: Loss | None
-) -> Result:
-    point, size = solution.point, len(problem.free)
-    values = problem.named_values(point.x)
-    if size and point.derivatives and solution.stop not in (Stop.INFEASIBLE, Stop.FAILED):
-        found = uncertainty(_linearization(problem, point, evaluation), sigma_known, loss)
-    else:
-        found = Uncertainty({}, np.full((size, size), np.nan), evaluation.residuals.size - size, [])
-    warnings = found.warnings
-    if solution.stop is not Stop.CONVERGED and found.estimates:
-        warnings = ["The fit did not converge, so the estimates and their errors are provisional.", *warnings]
-    free = [k for k, p in enumerate(problem.parameters) if not p.fixed]
-    covariance = np.full((len(values), len(values)), np.nan)
-    covariance[np.ix_(free, free)] = found.covariance
-    correlation = covariance.copy()
-    correlation[np.ix_(free, free)] = found.correlation
-    return Result(
-        status=str(solution.stop),
-        message=solution.message,
-        residual=float(evaluation.residuals @ evaluation.residuals),
-        objective=point.cost,
-        parameters={
-            p.name: found.estimates.get(p.name) or Estimate(values[p.name], unit=p.unit, fixed=p.fixed)
-            for p in problem.parameters
-        },
-        correlation=correlation,
-        covariance=covariance,
-        counts=problem.counts,
-        warnings=warnings,
-        history=problem.history,
-        measurements=evaluation.residuals.size,
-        degrees_of_freedom=found.degrees_of_freedom,
-        residuals=evaluation.residuals,
-        jacobian=evaluation.jacobian,
-        _propagation=found.propagation,
-    )
-
-
-def _linearization(problem: ScaledProblem, point: Point, evaluation: Evaluation) -> Linearization:
-    scaling, x = problem.scaling, point.x
-    values = scaling.values(x)
-    chain = scaling.chain(values)
-    # Interior methods end a hair's breadth from a bound: too close to matter to the parameter or the fit.
-    effect = 1e-6 * point.cost**0.5 / column_norms(point.jacobian)
-    near = np.minimum(1e-6 * np.maximum(np.abs(x), 1.0), np.fmax(effect, 1e-12))
-    binding = point.constraints <= 10 * constraint_tolerances(problem, point)
-    binding[: problem.equalities] = True
-    assert evaluation.jacobian is not None
-    return Linearization(
-        parameters=problem.free,
-        values=values,
-        sizes=np.where(scaling.logarithmic, values, np.maximum(np.abs(values), scaling.typical)),
-        residuals=evaluation.residuals,
-        jacobian=evaluation.jacobian,
-        prior_rows=scaling.prior_rows,
-        at_bound=(x - problem.lower <= near) | (problem.upper - x <= near),
-        normals=point.constraint_jacobian[binding] / chain,
-        equalities=problem.equalities,
-        accuracy=problem.accuracy,
-        noise=point.noise,
-    )

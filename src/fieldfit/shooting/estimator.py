@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fieldfit.core import optimize
+from fieldfit.core.optimize import checked
+from fieldfit.core.outcome import unevaluated
 from fieldfit.core.result import Iteration, Result
 from fieldfit.core.scaled_problem import Callback, Halt, ScaledProblem
 from fieldfit.core.solver import Stop
@@ -53,7 +54,7 @@ class MultipleShooting:
     def estimate(self, parameters: Sequence[Parameter], callback: Callback | None) -> Result:
         began, objective = time.perf_counter(), self._objective
         options: Any = objective.method.solver.options
-        parameters = [optimize.checked(parameter) for parameter in parameters]
+        parameters = [checked(parameter) for parameter in parameters]
         log = _Log(parameters, callback, options.max_iterations)
         space, descent, joined = Space(objective, self._courses, parameters), None, None
         with np.errstate(all="ignore"):
@@ -76,7 +77,7 @@ class MultipleShooting:
                     objective, log.at(joined.values) if joined else log.latest, joined, stop, message
                 )
             else:
-                result = optimize._unevaluated(ScaledProblem(objective, parameters), stop, message)
+                result = unevaluated(ScaledProblem(objective, parameters), stop, message)
         counts = {key: log.work[key] + space.passes for key in ("residuals", "jacobians")}
         return replace(
             result,

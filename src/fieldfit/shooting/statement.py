@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldfit.core import optimize
+from fieldfit.core.outcome import result_at, unevaluated
 from fieldfit.core.residual_function import Known, ResidualFunction
 from fieldfit.core.result import Result
 from fieldfit.core.scaled_problem import ScaledProblem
@@ -69,9 +69,9 @@ def _stated(
     """The result at the starts of `parameters`."""
     problem = ScaledProblem(function, parameters, objective.loss)
     if problem.begin() or isinstance(found := problem.lookup(problem.start.x, True), Failure):
-        return optimize._unevaluated(problem, stop, message)
+        return unevaluated(problem, stop, message)
     solution = Solution(found[0], stop, message)
-    return optimize._result(problem, solution, found[1], objective.sigma_known, objective.loss)
+    return result_at(problem, solution, found[1], objective.sigma_known, objective.loss)
 
 
 def _strays(objective: Objective, condensed: Condensed) -> bool:

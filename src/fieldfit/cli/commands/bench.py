@@ -12,7 +12,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fieldfit.cli.arguments import _assignment, _points, add_command, number, numbers
+from fieldfit.cli.arguments import add_command, assignment, number, numbers, points
 from fieldfit.cli.display import Progress, note, print_json, print_table, say, warn
 from fieldfit.errors import InputError
 
@@ -42,7 +42,7 @@ def register(commands: Any) -> None:
     for plural, singular in _FILTERS.items():
         add(f"--{plural}", f"--{singular}", help="names from `fieldfit plugins`, or default", **lists)
     add("--vary", choices=["all", "one"], help="one: each plugin against the defaults of the other kinds")
-    add("--points", type=lambda text: [*map(_points, _names(text))], metavar="LIST", help="grids to sweep")
+    add("--points", type=lambda text: [*map(points, _names(text))], metavar="LIST", help="grids to sweep")
     add(
         "--rtol",
         type=numbers,
@@ -53,7 +53,7 @@ def register(commands: Any) -> None:
     add("--starts", type=int, metavar="N", help="the problem's start and N - 1 seeded ones")
     add("--seed", type=int, metavar="S", help="the seed of those starts (0)")
     add("--data", metavar="FILE", help="other measurements, for every problem")
-    add("--set", type=_assignment, action="append", metavar="NAME=VALUE", help="a constant or a start")
+    add("--set", type=assignment, action="append", metavar="NAME=VALUE", help="a constant or a start")
     add = parser.add_argument_group("how to run it").add_argument
     add(
         "--out",
