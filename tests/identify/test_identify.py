@@ -45,6 +45,13 @@ def test_it_says_when_no_law_fits(rod):
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["candidates"][2]["aic"] is None
 
 
+def test_a_law_that_fails_between_the_nodes_keeps_its_fit(rod):
+    laws = {"ageing": "where(abs(x - 0.5125) < 0.001, -1, a + b*t)"}
+    found = identify(rod, changes={"laws": laws, "method": {"finalists": 1, "starts": 1}})
+    assert (found.best.name, found.best.parameters["b"].numerical_error) == ("ageing", None)
+    assert any("numerical errors are unknown" in warning for warning in found.warnings)
+
+
 def test_a_law_in_the_state_is_found():
     found = identify(
         {

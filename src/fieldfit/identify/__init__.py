@@ -18,3 +18,7 @@ __getattr__ = lazy_exports(
     __name__,
     {"fieldfit.identify.result": ["Candidate", "Identification"], "fieldfit.identify.run": ["identify"]},
 )
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -98,8 +98,8 @@ def read_case(document: Mapping[str, Any], file: Path | None, source: Any = None
         record = record.within(domain)
         if record.times[0] < t_start or record.times[-1] == t_start:
             raise record.error(
-                f"the times run from {record.times[0]:g} to {record.times[-1]:g}, but the initial state is at "
-                f"t = {t_start:g}. Give later times, or set domain.t_start."
+                f"the times run from {record.times[0]:g} to {record.times[-1]:g}, but the initial state is "
+                f"at t = {t_start:g}. Give later times, or set domain.t_start."
             )
         content += [record.times, record.points, record.values]
     else:

@@ -68,7 +68,9 @@ def about_laws(
         )
     elif best.rms * scatter < 0.8 * noise:
         yield f"The residuals' rms is {best.rms:.3g}, so data.noise = {noise:g} is too high."
-    if len(errors) == 1:
+    if not len(errors):
+        yield "The leading law fails on a finer mesh or time step, so the numerical errors are unknown."
+    elif len(errors) == 1:
         yield "The mesh is too large to refine, so the numerical errors cover the time step only."
     if coarse := [
         name for name, e in best.parameters.items() if (e.numerical_error or 0) > (e.std_error or math.inf)

@@ -154,7 +154,7 @@ def fit_to_data(experiment: Experiment, law: Law, start: Mapping[str, float], pr
 
 def with_numerical_errors(fit: Result, errors: Array) -> tuple[Result, float]:
     """The fit with how far the rows of `errors` move each estimate, and its sum of squares without them."""
-    if fit.residuals is None:
+    if fit.residuals is None or not len(errors):
         return fit, math.nan
     names = [name for name, e in fit.parameters.items() if not e.fixed]
     moving = [k for k, name in enumerate(names) if fit.parameters[name].std_error is not None]

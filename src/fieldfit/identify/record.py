@@ -76,14 +76,24 @@ def read_record(section: Section, coordinates: Sequence[str], source: Any = None
         file = (section.file.parent if section.file else Path()) / name
         archive = Archive.read(file) if file.suffix.lower() == ".npz" else None
     else:
-        is_table = not isinstance(source, Mapping) or np.ndim(next(iter(source.get(names["u"], ())), 0)) == 0
-        archive = None if is_table else Archive(source, None)
+        archive = (
+            Archive(source, None)
+            if isinstance(source, Mapping) and _has_rows(source.get(names["u"]))
+            else None
+        )
     if archive is None:
         return _from_table(section, coordinates, source)
     columns.allow(names)
     for key in (key for key in DATA_KEYS if key in section and key not in ("file", "columns")):
         raise section.error(key, "this applies to tables, but the data are arrays. Remove it.")
     return _from_arrays(archive, names, coordinates)
+
+
+def _has_rows(values: Any) -> bool:
+    try:
+        return np.ndim(values) > 1
+    except ValueError:  # of unequal length
+        return True
 
 
 def _from_arrays(archive: Archive, names: Mapping[str, str], coordinates: Sequence[str]) -> Record:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fieldfit.core.values import Array
-from fieldfit.errors import ComputationError, InputError, suggest
+from fieldfit.errors import InputError, suggest
 from fieldfit.identify import doubts, selection
 from fieldfit.identify.case import Case, Trial, read_case
 from fieldfit.identify.catalogue import locate_case
@@ -117,10 +117,6 @@ def _identify(experiment: Experiment, stages: Stages) -> Identification:
     )
     candidates, errors = selection.final_fits(experiment.subdivided(case.settings.substeps), stages, better)
     best = candidates[0]
-    if best.status == "failed":
-        raise ComputationError(
-            f"no law could be simulated. Give start values at which one can. {best.fit.message}"
-        )
 
     def tabulated(law: Law, values: Mapping[str, float]) -> Array:
         return np.array(law(values, case.domain.points, transport.moments[:, None], transport.means(states)))

@@ -10,6 +10,7 @@ import numpy as np
 
 from fieldfit.core.result import Result
 from fieldfit.core.values import Array
+from fieldfit.errors import ComputationError
 from fieldfit.identify.case import Case
 from fieldfit.identify.cgne import Progress
 from fieldfit.identify.experiment import Experiment
@@ -53,40 +54,39 @@ def final_fits(
     }
     laws = sorted(case.laws, key=lambda law: screened[law.name][1])
     finalists = [law for law in laws[: case.settings.finalists] if screened[law.name][0].status != "failed"]
-    errors = np.zeros((0, experiment.measured.size))
+    errors: list[Array] = []
 
-    def estimate_errors(law: Law, values: dict[str, float]) -> Array:
-        found = stages.run(
-            "errors", _inputs(case, law), lambda _: {"errors": experiment.discretization_errors(law, values)}
-        )
-        return np.asarray(found["errors"])
+    def errors_near(law: Law, fit: Result) -> Array:
+        """Estimated once, for the first finalist: rival laws have like solutions, and so like errors."""
+        if not errors:
+            inputs = _inputs(case, law)
+            errors.append(stages.run("errors", inputs, lambda _: _errors(experiment, law, fit))["errors"])
+        return errors[0]
 
     def compute(law: Law, progress: Progress) -> tuple[Result, float]:
-        nonlocal errors
         fit = fit_to_data(experiment, law, screened[law.name][0].values, progress)
-        if law is finalists[0]:  # the solutions of rival laws are alike, and so are their errors
-            errors = estimate_errors(law, fit.values)
-        return with_numerical_errors(fit, errors / sigma)
+        return with_numerical_errors(fit, errors_near(law, fit) / sigma)
 
     candidates = []
     for law in laws:
         fit, refined = screened[law.name][0], math.nan
         if law in finalists:
             fit, refined = _staged(case, stages, "fit", law, compute, _inputs(case, finalists[0]))
-            errors = errors if len(errors) else estimate_errors(law, fit.values)
+            errors_near(law, fit)  # a fit that was resumed has not asked for them
         score, misfit = _scores(law, fit.residual * sigma**2, fit.measurements)
-        candidates.append(
-            Candidate(
-                law.name,
-                law.text,
-                score,
-                _scores(law, refined * sigma**2, fit.measurements)[0],
-                misfit,
-                law in finalists,
-                fit,
-            )
-        )
-    return sorted(candidates, key=lambda candidate: _order(candidate.aic)), errors
+        refined = _scores(law, refined * sigma**2, fit.measurements)[0]
+        candidates.append(Candidate(law.name, law.text, score, refined, misfit, law in finalists, fit))
+    if not errors:
+        cause = candidates[0].fit.message
+        raise ComputationError(f"no law could be simulated. Give start values at which one can. {cause}")
+    return sorted(candidates, key=lambda candidate: _order(candidate.aic)), errors[0]
+
+
+def _errors(experiment: Experiment, law: Law, fit: Result) -> Content:
+    try:
+        return {"errors": experiment.discretization_errors(law, fit.values)}
+    except ComputationError:  # the law fails between the nodes or the times, which a warning will say
+        return {"errors": np.zeros((0, experiment.measured.size))}
 
 
 def _scores(law: Law, squares: float, count: int) -> tuple[float, float]:
