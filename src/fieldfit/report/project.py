@@ -35,6 +35,7 @@ any equation. where(t < 1, a, b) switches from a to b.""",
     "states": "Unknowns of time alone.",
     "events": "Jumps of the unknowns at given times.",
     "constraints": "What the estimate must satisfy.",
+    "stop": "Conditions on the solution that end a simulation. A fit steps back from them.",
     "observables": """\
 What was measured, under the names of the data's columns. at(u, 0.5) is u at a position.
 To state the noise, write { value = "...", sigma = 0.01, relative_sigma = 0.05 }.""",

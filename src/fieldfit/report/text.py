@@ -118,7 +118,9 @@ def summary(result: Result) -> str:
             parts.append(table(*levels_table(result)))
     if len(result.significance) > 1 and result.converged:
         order = ", ".join(rank.name for rank in result.significance)
-        parts.append(f"From the best determined to the least: {order}.\n{advice(result)}".strip())
+        lost = any(estimate.identifiable is False for estimate in result.parameters.values())
+        how = ", with the later ones fixed" if lost else ""
+        parts.append(f"From the best determined to the least{how}: {order}.\n{advice(result)}".strip())
     if result.minima:
         parts.append(f"{minima_found(result)}\n{table(*minima_table(result))}")
     return "\n\n".join(parts)
