@@ -53,7 +53,9 @@ def peak_megabytes() -> float:
 
 def fit(path: Path, style: str) -> None:
     out = path.with_name("results") if style == "report" else None
-    result = fieldfit.fit(fieldfit.Problem(**MODEL), data=path, out=out, overwrite=bool(out))
+    result = fieldfit.fit(
+        fieldfit.Problem(**MODEL), data=path, out=out, overwrite=bool(out), numerical_error=False
+    )
     if not result.converged:
         raise RuntimeError(result.message)
 
