@@ -26,6 +26,7 @@ PUBLIC = {
         ONE ZERO Closure along apply call coefficient combine components constant expanded gradient in_region
         is_affine local_parts names node outermost rewrite scaled selection solved_slopes substitute tangent
         total weighted where with_slopes without_slopes""",
+    "fieldfit.identify": "Candidate Identification identify",
     "fieldfit.registry": "Capability Plugin hookimpl",
     "fieldfit.testing": "DiscretizerSuite IntegratorSuite SensitivitySuite SolverSuite",
 }

@@ -1,8 +1,6 @@
 """How the numerical errors of a result were found."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 
 @dataclass(frozen=True)
@@ -37,20 +35,3 @@ class NumericalCheck:
     acceptable: bool
     """There are no such parameters, and the fitted values are closer to the model's than the noise is."""
     levels: list[Level] = field(default_factory=list)
-
-    @classmethod
-    def from_dict(cls, content: Mapping[str, Any]) -> "NumericalCheck":
-        def numbers(entry: Mapping[str, Any]) -> dict[str, float]:
-            return {name: float(value) for name, value in entry.items()}
-
-        return cls(
-            str(content["method"]),
-            str(content["resolution"]),
-            [
-                ErrorSource(str(e["name"]), str(e["resolution"]), numbers(e["errors"]))
-                for e in content["sources"]
-            ],
-            [str(name) for name in content["too_large"]],
-            bool(content["acceptable"]),
-            [Level(str(e["resolution"]), numbers(e["parameters"])) for e in content["levels"]],
-        )

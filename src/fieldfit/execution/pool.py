@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator
 from multiprocessing.connection import wait
 
-from fieldfit.execution.cores import available_cores
+from fieldfit.cores import available_cores
 from fieldfit.execution.executor import Answer, Lost, Task
 from fieldfit.execution.process import POLL_SECONDS, Process
 

@@ -4,7 +4,8 @@ import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from fieldfit.core.result import Iteration, Result, read_history, strict_json
+from fieldfit.core.result import Iteration, Result, strict_json
+from fieldfit.core.saved_result import read_history
 from fieldfit.errors import InputError
 from fieldfit.model.problem import Problem
 from fieldfit.report.files import read_json, write_json

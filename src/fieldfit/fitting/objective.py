@@ -13,8 +13,8 @@ from fieldfit.core.products import Products
 from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.sensitivity import ProductProvider, SensitivityProvider
 from fieldfit.core.values import Array, Failure
+from fieldfit.cores import available_threads
 from fieldfit.errors import InputError
-from fieldfit.execution.cores import available_threads
 from fieldfit.fitting.measured import Fitted
 from fieldfit.fitting.method import Method
 from fieldfit.fitting.part import Part, predict, typical_sizes

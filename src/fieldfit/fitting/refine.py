@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from numba.core import event
-
 from fieldfit.core.numerical_check import Level
 from fieldfit.core.result import Result
 from fieldfit.errors import FieldfitError
@@ -14,7 +12,7 @@ from fieldfit.fitting.numerical_error import Share
 from fieldfit.fitting.numerical_verdict import excess, judged, measure
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.resolution import Resolution, unknowns
-from fieldfit.fitting.solve import continued, solve, starting_at, with_work
+from fieldfit.fitting.solve import continued, loading_time, solve, starting_at, with_work
 
 MOST_ROUNDS = 8
 MOST_UNKNOWNS = 50_000
@@ -45,9 +43,8 @@ class Refinement:
 
     def _measured(self, full: bool) -> list[Share] | str:
         began = time.perf_counter()
-        loading: list[float] = []
         try:
-            with event.install_timer("numba:compiler_lock", loading.append):
+            with loading_time() as loading:
                 return measure(self.objective, self.result, full, self._progress)
         finally:
             self.seconds += time.perf_counter() - began - sum(loading)

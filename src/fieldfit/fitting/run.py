@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike
 
-from numba.core import event
-
 from fieldfit.core.result import Iteration, Result
 from fieldfit.core.scaled_problem import Callback
 from fieldfit.errors import InputError
@@ -18,7 +16,7 @@ from fieldfit.fitting.checkpoint import Checkpoint
 from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.refine import Refinement
-from fieldfit.fitting.solve import continued, counting_on, solve, starting_at, with_work
+from fieldfit.fitting.solve import continued, counting_on, loading_time, solve, starting_at, with_work
 from fieldfit.model.problem import Problem
 from fieldfit.report.folder import Folder
 
@@ -70,9 +68,8 @@ def run(problem: Problem, plan: Plan, began: float) -> Result:
     objective = Objective(problem, method_of(problem))
     checkpoint.write(now=True)  # a folder that cannot be written to shows before the work, not after
     ready = time.perf_counter()
-    timings: list[float] = []
     try:
-        with event.install_timer("numba:compiler_lock", timings.append):
+        with loading_time() as timings:
             result = _estimated(objective, plan, checkpoint)
     finally:
         if checkpoint.history or checkpoint.fits:

@@ -6,7 +6,8 @@ weights stay fixed while the solver runs, and it runs again until they agree wit
 least squares, as in Carroll and Ruppert, Transformation and Weighting in Regression (1988).
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -37,11 +38,10 @@ def solve(
     A `warm` start is known to be near the answer, so the first weights can be taken from the model there.
     """
     problem, shooting = objective.problem, objective.method.shooting
-    loading: list[float] = []
     evaluations = objective.evaluations
     try:
         # An integrator is loaded or compiled on its first call, and that is set-up.
-        with event.install_timer("numba:compiler_lock", loading.append):
+        with loading_time() as loading:
             start, weighted = list(parameters or problem.parameters.values()), estimator(objective, warm)
             if objective.has_relative_noise:
                 result = _reweighted(objective, weighted, start, callback, warm)
@@ -57,6 +57,14 @@ def solve(
         method=objective.method.to_dict() | ({"shooting": shooting.to_dict()} if shooting else {}),
         warnings=[*objective.warnings(), *result.warnings],
     )
+
+
+@contextmanager
+def loading_time() -> Iterator[list[float]]:
+    """Once the block ends, the list sums to the seconds that it spent on loading and compiling code."""
+    seconds: list[float] = []
+    with event.install_timer("numba:compiler_lock", seconds.append):
+        yield seconds
 
 
 def starting_at(parameters: Iterable[Parameter], values: Mapping[str, float]) -> list[Parameter]:
