@@ -6,9 +6,10 @@ import numpy as np
 
 import fieldfit
 from benchmarks.peers.cases import ATOL, RTOL
-from fieldfit.fitting.fit import prepared, solve
+from fieldfit.fitting.fit import prepared
 from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.solve import solve
 
 
 def variants(case):

@@ -9,7 +9,6 @@ from fieldfit.core.result import Result
 from fieldfit.core.scaled_problem import Callback
 from fieldfit.fitting.method import MethodChoices, with_choices, with_shooting
 from fieldfit.fitting.run import Plan, run
-from fieldfit.fitting.solve import solve as solve
 from fieldfit.model.problem import Problem, load
 
 
