@@ -11,7 +11,8 @@ import skfem
 from fieldfit import InputError
 from fieldfit.cli import main
 from fieldfit.identify import identify
-from fieldfit.model.documents import built_in_problems
+from fieldfit.identify.catalogue import built_in_cases
+from fieldfit.model.documents import built_in_problems, read_document
 
 
 def test_the_law_behind_a_closed_form_is_found(rod):
@@ -147,6 +148,17 @@ def test_the_built_in_cases_are_listed_apart(capsys):
         "film_small",
     ]
     assert "film" not in built_in_problems()
+
+
+@pytest.mark.slow
+def test_fields_that_are_not_determined_do_not_mislead_the_final_fit():
+    case = read_document(built_in_cases()["film_small"])
+    del case["transport"]["guess"]
+    case["laws"] = {"f1": case["laws"]["f1"]}
+    found = identify(case)
+    assert found.stages["correction"]["error"] > 2
+    assert found.stages["fit"]["error"] < 0.2
+    assert any("give transport.guess" in warning for warning in found.warnings)
 
 
 @pytest.mark.slow

@@ -37,8 +37,8 @@ def about_fields(experiment: Experiment, fields: Fields) -> Iterator[str]:
     if case.guess is None and np.minimum(entering, leaving).sum() > 0.05 * (entering + leaving).sum():
         yield (
             "Where the flux runs from one given value of u to another, the data of one time do not determine "
-            "the coefficient. The fields and the regressions on them may be far off there, while the final "
-            "fits do not rest on them. If the coefficient is known at those boundaries, give transport.guess."
+            "the coefficient. The fields and the regressions on them may be far off there, and the final "
+            "fits may miss the lowest minimum. If you know it at those boundaries, give transport.guess."
         )
 
 
@@ -60,11 +60,11 @@ def about_laws(
         )
     scatter = 1.05 + 2 / math.sqrt(count)
     if best.rms > (
-        expected := math.hypot(scatter * noise, 2 * float(np.linalg.norm(errors)) / math.sqrt(count))
+        expected := math.hypot(scatter * noise, 1.5 * float(np.linalg.norm(errors)) / math.sqrt(count))
     ):
         yield (
             f"No law explains the data: the best leaves an rms of {best.rms:.3g}, where the noise and the "
-            f"discretization account for {expected:.3g} at most. Try other laws, or check data.noise."
+            f"discretization account for {expected:.3g} at most. Check the laws, starts and noise."
         )
     elif best.rms * scatter < 0.8 * noise:
         yield f"The residuals' rms is {best.rms:.3g}, so data.noise = {noise:g} is too high."

@@ -95,8 +95,11 @@ def regress(law: Law, field: Field, settings: Settings, earlier: Result | None) 
     )
     sample = field.sample(settings.seed).residuals(law)
     fits = [_fit(sample, parameters, start, settings) for start in starts]
-    best = min(fits, key=lambda fit: fit.objective if math.isfinite(fit.objective) else math.inf)
-    return _fit(field.residuals(law), parameters, best.values, settings)
+    return _fit(field.residuals(law), parameters, _lowest(fits).values, settings)
+
+
+def _lowest(fits: Sequence[Result]) -> Result:
+    return min(fits, key=lambda fit: fit.objective if math.isfinite(fit.objective) else math.inf)
 
 
 def _against_data(experiment: Experiment, law: Law) -> _Residuals:
@@ -113,22 +116,28 @@ def _against_data(experiment: Experiment, law: Law) -> _Residuals:
 
 
 def screen(experiment: Experiment, law: Law, regressed: Result) -> tuple[Result, float]:
-    """A law's misfit to the data at its regressed parameters, and the AIC one Gauss-Newton step promises.
+    """A law's misfit to the data at its better start, and the AIC that one Gauss-Newton step promises.
 
-    If it cannot be simulated with those, the file's own start values take their place.
+    The starts are the regressed parameters, and the file's own if those fail or rest on no given guess.
     """
     function, count = _against_data(experiment, law), experiment.measured.size
-    own, failures = {p.name: p.start for p in law.parameters}, []
-    for values in (regressed.values, own):
+    outcomes = []
+    for values in (regressed.values, law.starts):
         found = function(np.array([values[name] for name in law.free]), True)
         if isinstance(found, Failure):
-            failures.append(str(found))
+            outcomes.append(
+                (_without_errors(regressed, values, math.nan, count, "failed", str(found)), math.inf)
+            )
             continue
         assert found.jacobian is not None
         squares = float(found.residuals @ found.residuals)
         promise = aic(_unexplained(found.jacobian, found.residuals), count, len(law.free))
-        return _without_errors(regressed, values, squares, count, "max_iterations", _NO_FINALIST), promise
-    return _without_errors(regressed, regressed.values, math.nan, count, "failed", failures[0]), math.inf
+        outcomes.append(
+            (_without_errors(regressed, values, squares, count, "max_iterations", _NO_FINALIST), promise)
+        )
+        if experiment.case.guess:
+            break
+    return min(outcomes, key=lambda outcome: outcome[1])
 
 
 def _without_errors(
@@ -143,13 +152,16 @@ def _without_errors(
     return Result(status, message, squares, squares, estimates, unknown, unknown, {}, measurements=count)
 
 
-def fit_to_data(experiment: Experiment, law: Law, start: Mapping[str, float], progress: Progress) -> Result:
+def fit_to_data(
+    experiment: Experiment, law: Law, starts: Sequence[Mapping[str, float]], progress: Progress
+) -> Result:
     """The simultaneous fit: the whole equation under this law, against the measurements themselves."""
 
     def show(iteration: Iteration) -> None:
         progress(f"iteration {iteration.number}, sum of squares {iteration.residual:.6g}")
 
-    return _fit(_against_data(experiment, law), law.parameters, start, experiment.case.settings, show)
+    function, settings = _against_data(experiment, law), experiment.case.settings
+    return _lowest([_fit(function, law.parameters, start, settings, show) for start in starts])
 
 
 def with_numerical_errors(fit: Result, errors: Array) -> tuple[Result, float]:

@@ -85,12 +85,16 @@ class Law:
         return [p.name for p in self.parameters if not p.fixed]
 
     @property
+    def starts(self) -> dict[str, float]:
+        return {p.name: p.start for p in self.parameters}
+
+    @property
     def nonlinear(self) -> bool:
         return self.formula.expression.has("field")
 
     def named(self, free: Array) -> dict[str, float]:
         """All values, given those of the free parameters."""
-        return {p.name: p.start for p in self.parameters} | dict(zip(self.free, free.tolist(), strict=True))
+        return self.starts | dict(zip(self.free, free.tolist(), strict=True))
 
     def __call__(self, values: Mapping[str, float], points: Array, t: Any, u: Array) -> Array:
         return self.formula.unchecked(self.formula.expression, points, t, {**values, "u": u})

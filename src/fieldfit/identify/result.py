@@ -22,7 +22,7 @@ class Candidate:
     rms: float
     """The root mean square of the residuals, in the unit of u."""
     finalist: bool
-    """Whether it was fitted to the measurements. If not, its parameters are those of the regression."""
+    """Whether it was fitted to the measurements. If not, its parameters are those it was screened with."""
     fit: Result = field(repr=False)
 
     @property

@@ -64,7 +64,9 @@ def final_fits(
         return errors[0]
 
     def compute(law: Law, progress: Progress) -> tuple[Result, float]:
-        fit = fit_to_data(experiment, law, screened[law.name][0].values, progress)
+        # Without a given guess the fields may be far off, and lead the fit to a false minimum.
+        starts = [screened[law.name][0].values] if case.guess else [regressed[law.name].values, law.starts]
+        fit = fit_to_data(experiment, law, starts, progress)
         return with_numerical_errors(fit, errors_near(law, fit) / sigma)
 
     candidates = []
