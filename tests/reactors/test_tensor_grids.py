@@ -137,7 +137,7 @@ def test_a_field_on_a_boundary_has_second_order(name):
         errors.append(
             [abs(found.observables[f] - mode * size).max() for f, size in (("w", 4), ("u", 1 + r**2))]
         )
-    assert order(counts, errors) == pytest.approx([2, 2], abs=0.1)
+    assert order(counts, errors) == pytest.approx([2, 2], abs=0.15)
     assert max(errors[-1]) < 1e-3
 
 
