@@ -173,3 +173,11 @@ def test_running_out_of_steps_names_the_experiment_and_the_option():
 def test_useless_options_are_refused(option):
     with pytest.raises(fieldfit.InputError, match=next(iter(option))):
         compiled("formula", **option)
+
+
+def test_central_advection_does_not_hold_the_steps_at_their_stability_limit():
+    adjoint, internal = (
+        fieldfit.simulate("disret", sensitivity=name, sensitivities=True).sensitivities["c"]["D"]
+        for name in ("adjoint", "internal")
+    )
+    np.testing.assert_allclose(adjoint, internal, atol=1e-3 * np.abs(internal).max())

@@ -107,7 +107,15 @@ def _newton(
 
 @compiled.jit
 def lay(
-    machine: int, end: float, h: float, rtol: float, atol: float, rate: Array, probe: Array, track: Any
+    machine: int,
+    end: float,
+    h: float,
+    highest: int,
+    rtol: float,
+    atol: float,
+    rate: Array,
+    probe: Array,
+    track: Any,
 ) -> tuple[int, int, int]:
     """Fill the track from its point 0, until `end` or until it is full. `h` is the first step to try.
 
@@ -145,7 +153,7 @@ def lay(
         ratio, chosen, error, jumped = 0.0, order, 0.0, False
         for q in (order, order - 1, order + 1):
             if q != order and not (
-                settled > order and settled % 2 and 1 <= q <= min(5, k - 2) and error <= 1
+                settled > order and settled % 2 and 1 <= q <= min(highest, k - 2) and error <= 1
             ):
                 continue
             if k == 1:

@@ -44,6 +44,7 @@ class Section:
     rate: Array
     probe: Array
     readings: Readings
+    highest_order: int = 5
     key: object = field(default_factory=object)
 
 
@@ -124,7 +125,11 @@ class Route:
             own, later = _split(section.readings, reached)
             self.sections[-1].append(replace(section, readings=own))
             self._keys.append(section.key)
-            section = Section(piece, reached, track.states[-1].copy(), rate, probe, later)
+            # Orders above 2 can stick at their stability limit, as under central advection.
+            pace = (reached - section.begin) / max(len(track.times) - 1, 1)
+            is_slow = piece.length - reached > 0.2 * self._options.max_steps * pace
+            order = 2 if is_slow and section.highest_order > 2 and steps >= _MOST_STEPS - 1 else 5
+            section = Section(piece, reached, track.states[-1].copy(), rate, probe, later, order)
         return probe
 
     def _lay(self, section: Section) -> tuple[Track, Array, Array, int, int]:
@@ -141,7 +146,7 @@ class Route:
             step = max(0.01 * math.sqrt(self._rtol) * distance, 1e-14 * section.begin)
             machine, tolerances = self.run.system.machine, (self._rtol, self._atol)
             outcome, last, hardest = sweeps.lay(
-                machine, piece.length, step, *tolerances, rate, probe, tuple(track)
+                machine, piece.length, step, section.highest_order, *tolerances, rate, probe, tuple(track)
             )
         track = Track._make(array[: last + 1].copy() for array in track)
         if outcome != sweeps.STUCK:
