@@ -25,7 +25,7 @@ def table(names, heading, folder):
     print(f"| problem | {heading} | at the start | reached | best known | evaluations |\n{'|---' * 6}|")
     solved = 0
     for name in names:
-        result = fieldfit.fit(name)
+        result = fieldfit.fit(name, numerical_error=False)
         solved += (good := is_solved(name, result))
         cells = (
             f"`{name}`",

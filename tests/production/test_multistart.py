@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from collection_figures import BEST_KNOWN
 from formulas import T, formula, line, noisy
 
 import fieldfit
@@ -114,3 +115,10 @@ def test_a_cluster_gives_the_answer_of_this_machine(tmp_path):
     ) as cluster:
         remote = fieldfit.fit(tmp_path, starts=6, seed=2, scheduler=cluster.scheduler_address)
     assert local.converged and comparable(remote) == comparable(local)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "starts"), [("kinetic", 32), ("paper/waves", 8), ("waves", 2)])
+def test_the_search_finds_the_best_known_residual(name, starts):
+    result = fieldfit.fit(name, starts=starts, seed=0, numerical_error=False)
+    assert result.residual < 1.05 * BEST_KNOWN[name]
