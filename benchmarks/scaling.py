@@ -36,15 +36,15 @@ def objective_of(problem):
 
 def peak_memory(points):
     """Of a process that fits the soil problem, in MB."""
-    code = f"from benchmarks.scaling import *; fieldfit.fit(soil({points}))\n"
-    code += "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    code = f"from benchmarks.scaling import *; fieldfit.fit(soil({points}), numerical_error=False)\n"
+    code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"  # ru_maxrss is inherited
     return int(subprocess.check_output([sys.executable, "-c", code])) / 1024
 
 
 def grid():
     objectives = {points: objective_of(soil(points)) for points in (961, 9601)}
     per_step = dict.fromkeys(objectives, np.inf)
-    for _ in range(5):
+    for _ in range(8):
         for points, objective in objectives.items():
             dynamics = objective.parts[0].simulation.dynamics
             before = dynamics.steps
@@ -94,18 +94,14 @@ def cores():
     problem = soil(961)
     values = problem._root.section("data").content["values"]
     experiments = {f"run{i}": {"values": values} for i in range(3)}  # beside the problem's own
-    works = {
-        "4 experiments": lambda: fieldfit.fit(
-            problem.changed(experiments=experiments), numerical_error=False
-        ),
-        "16 starts": lambda: fieldfit.fit(problem, starts=16, seed=0, numerical_error=False),
-    }
+    several = problem.changed(experiments=experiments)
     two = sorted(os.sched_getaffinity(0))[:2]
-    for label, work in works.items():
+    for label, each, starts, repeats in (("4 experiments", several, None, 6), ("16 starts", problem, 16, 1)):
         seconds = {1: np.inf, 2: np.inf}
-        for count in (1, 2, 1, 2):
+        for count in (1, 2) * repeats:
             os.sched_setaffinity(0, two[:count])
-            seconds[count] = min(seconds[count], wall(work))
+            result = fieldfit.fit(each, starts=starts, numerical_error=False)
+            seconds[count] = min(seconds[count], result.seconds["fit"])
         print(f"{label}: {seconds[1]:.2f} s on one core, {seconds[1] / seconds[2]:.2f} times faster on two")
 
 
@@ -121,7 +117,7 @@ def start():
     fit = [shutil.which("fieldfit", path=Path(sys.executable).parent), "fit", "heat"]
     commands = {"imports": [sys.executable, "-c", "import numba, casadi, scipy.linalg"], "fit": fit}
     seconds = dict.fromkeys(commands, np.inf)
-    for _ in range(7):
+    for _ in range(15):
         for label, command in commands.items():
             run = wall(lambda command=command: subprocess.run(command, capture_output=True, check=True))
             seconds[label] = min(seconds[label], run)
