@@ -138,7 +138,7 @@ class _Pass:
         """Integrate leg k, with the derivatives along the `active` columns."""
         columns = course.part.columns
         lengths, directions = np.ones(len(active)), self.moves[columns][:, active]
-        # The integrator expects directions no longer than the state, whatever the size of the defects.
+        # The integrator expects directions at most as long as the state, whatever the size of the defects.
         lengths[-1] = max(
             1.0, norm(directions[:, -1]), norm(chain.moves[k - 1, :, -1] * chain.weights) if k else 0.0
         )
