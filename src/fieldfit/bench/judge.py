@@ -9,7 +9,7 @@ from fieldfit.core.residual_function import Evaluation
 from fieldfit.core.scaled_problem import ScaledProblem
 from fieldfit.core.solver import norm
 from fieldfit.core.values import Array, Failure
-from fieldfit.fitting.method import Method, method_of
+from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
 from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import Choice, choose
@@ -53,7 +53,8 @@ class Judge(Objective):
             for factor in TIGHTENINGS
         ]
         provider = choose(Kind.SENSITIVITY, PROVIDER)
-        super().__init__(problem, Method(discretizer, self._attempts[-1][0], provider, own.solver))
+        method = replace(own, discretizer=discretizer, integrator=self._attempts[-1][0], sensitivity=provider)
+        super().__init__(problem, method)
 
     def __call__(self, values: Array, derivatives: bool) -> Evaluation | Failure:
         for integrator, factor in self._attempts:

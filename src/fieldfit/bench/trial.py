@@ -93,7 +93,7 @@ def _attempt(run: Run) -> Row:
             judge = judge_of(run)
         except InputError as error:  # another discretizer than its own may well refuse a model
             return findings("skipped" if run.description["grid"] else "failed", _without_file(error))
-    method = replace(method, shooting=method_of(judge.problem).shooting)
+    method = replace(method, shooting=judge.method.shooting)
     start = _continuation(run, method) if run.is_reference and run.description["grid"] else run.start
     problem = judge.problem.with_values(start)
     warm_up(run, problem, method, allowance)
