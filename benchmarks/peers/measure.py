@@ -54,13 +54,14 @@ def peer_fitter(case, predict, jacobian, data, outer, limit=np.inf):
 
 def main(name, tool, variant, outer, data, once):
     case, module, data = make(name), import_module(f"benchmarks.peers.with_{tool}"), np.array(data)
+
+    def fitter(outer, functions=None, limit=np.inf):
+        if outer == "ggn":
+            return module.fitter(case, variant, data)
+        return peer_fitter(case, *(functions or module.build(case, variant)), data, outer, limit)
+
     if once:
-        own = tool == "fieldfit"
-        (
-            module.fitter(case, variant, data)
-            if own
-            else peer_fitter(case, *module.build(case, variant), data, outer)
-        )()
+        fitter(outer)()
         return {}
     setup, (predict, jacobian) = timed(lambda: module.build(case, variant), most=1)
     solve, values = timed(lambda: predict(case.true))
@@ -68,11 +69,7 @@ def main(name, tool, variant, outer, data, once):
     fits = {}
     for each in ["ggn"] if tool == "fieldfit" else OUTER:
         best = min((fit["seconds"] for fit in fits.values() if fit["error"] <= RECOVERED), default=np.inf)
-        fit = (
-            module.fitter(case, variant, data)
-            if each == "ggn"
-            else peer_fitter(case, predict, jacobian, data, each, limit=best + 0.5)
-        )
+        fit = fitter(each, (predict, jacobian), best + 0.5)
         try:
             seconds, (found, jacobians) = timed(fit)
         except Exception as error:  # a trial point at which the peer's integrator fails

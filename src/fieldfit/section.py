@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,6 +30,11 @@ class Section:
     def __len__(self) -> int:
         return len(self.content)
 
+    @property
+    def folder(self) -> Path:
+        """Where the relative paths in the file begin."""
+        return self.file.parent if self.file else Path()
+
     def key(self, name: str = "") -> str:
         return ".".join(part for part in (self.path, name) if part)
 
@@ -53,6 +59,11 @@ class Section:
     def text(self, name: str, default: T) -> str | T:
         value: str | T = self._typed(name, str, "text in quotes", default)
         return value
+
+    def location(self, name: str, example: str) -> Path:
+        """The file that a required key names."""
+        value = self.require(name, example)
+        return self.folder / (value if isinstance(value, PathLike) else self.text(name, ""))
 
     def flag(self, name: str, default: bool) -> bool:
         return bool(self._typed(name, bool, "true or false", default))

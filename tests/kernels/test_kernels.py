@@ -1,5 +1,6 @@
 """The compiled path against the plain evaluator, NumPy and dense linear algebra."""
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -91,7 +92,8 @@ def test_special_pairs_come_out_as_in_numpy(op, plain):
 def test_a_kernel_uses_the_widest_registers_and_calls_no_library():
     u = unknowns_at(np.arange(100))
     lanes = assembler.vector_lanes()
-    code = assembler.assembly(write_kernel([call("exp", u) + u**1.3], {u}, lanes).module)
+    module = llvm.parse_assembly(write_kernel([call("exp", u) + u**1.3], {u}, lanes).module)
+    code = assembler._target_machine().emit_assembly(module)
     assert {16: "%zmm", 8: "%ymm", 4: ""}[lanes] in code
     assert "exp" not in code.replace("expand", "")
     assert "pow" not in code

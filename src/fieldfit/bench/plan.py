@@ -12,15 +12,16 @@ from functools import cache, cached_property
 from itertools import product
 from typing import Any
 
-from fieldfit.bench.provenance import digest, edition, versions
+from fieldfit.bench.provenance import edition, versions
 from fieldfit.bench.rows import FORMAT, REFERENCE, Row
 from fieldfit.bench.study import DEFAULT, Candidate, Study
 from fieldfit.core.result import strict_json
 from fieldfit.core.values import Parameter
+from fieldfit.digest import digest
 from fieldfit.errors import InputError
 from fieldfit.execution import fingerprint, portable
 from fieldfit.fitting.method import method_of
-from fieldfit.model.documents import BUILT_IN, built_in_problems
+from fieldfit.model.documents import BUILT_IN, SHARED_OPTIONS, built_in_problems
 from fieldfit.model.problem import Problem, load
 from fieldfit.registry.choice import Choice, choose, conflict
 from fieldfit.registry.descriptor import Capability, Kind
@@ -188,9 +189,7 @@ def _pick(kind: Kind, candidate: Candidate, sweep: Mapping[str, Any], default: C
         return _Pick(name, options, None, {"name": name}, is_default, obstacle)
     kept = default.to_dict()
     if name != default.name:
-        kept = {
-            key: kept[key] for key in ("points", "grading", "rtol", "atol") if key in kept and key in known
-        }
+        kept = {key: kept[key] for key in SHARED_OPTIONS if key in kept and key in known}
     if "rtol" in options and {"rtol", "atol"} <= kept.keys():
         kept["atol"] = float(f"{kept['atol'] * options['rtol'] / kept['rtol']:.12g}")
     try:

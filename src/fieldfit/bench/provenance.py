@@ -1,7 +1,6 @@
 """What a row was made with: versions, the source of each plugin, and the hardware."""
 
 import hashlib
-import json
 import os
 import platform
 from collections.abc import Mapping
@@ -17,10 +16,6 @@ from fieldfit.registry.descriptor import Kind
 from fieldfit.registry.discovery import Entry, installed
 
 _LIBRARIES = ("fieldfit", "numpy", "scipy", "numba", "scikit-sundae")
-
-
-def digest(*content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, default=repr).encode()).hexdigest()[:20]
 
 
 @cache

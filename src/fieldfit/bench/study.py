@@ -93,7 +93,7 @@ def _listed(section: Section, key: str) -> Sequence[Any]:
 
 
 def _problems(section: Section) -> list[Path]:
-    known, folder = built_in_problems(), section.file.parent if section.file else Path()
+    known, folder = built_in_problems(), section.folder
     files: list[Path] = []
     for name in _listed(section, "problems"):
         if not isinstance(name, str) or not name:

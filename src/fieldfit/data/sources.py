@@ -21,7 +21,7 @@ def read_grid(section: Section, wanted: Wanted, source: Any = None) -> Grid:
     conventions = Conventions.read(section)
     if source is not None and not isinstance(source, str | os.PathLike):
         return read_frame(source, wanted, Origin(conventions))
-    path = _stated_path(section) if source is None else Path(source)
+    path = section.location("file", '"measurements.csv"') if source is None else Path(source)
     origin = Origin(conventions, path)
     content = read_bytes(path, limits.DATA_BYTES)
     if content.startswith(_COMPOUND_DOCUMENT):
@@ -41,11 +41,3 @@ def read_grid(section: Section, wanted: Wanted, source: Any = None) -> Grid:
     text = decode(content, path, conventions.encoding)
     del content
     return read_delimited(text, wanted, origin)
-
-
-def _stated_path(section: Section) -> Path:
-    name = section.require("file", '"measurements.csv"')
-    if not isinstance(name, os.PathLike):
-        name = section.text("file", "")
-    folder = section.file.parent if section.file else Path()
-    return folder / Path(name)

@@ -1,7 +1,6 @@
 """From the tables of a case file to a checked `Case`."""
 
 import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 from fieldfit.core.values import Array
 from fieldfit.data import DATA_KEYS, limits
+from fieldfit.digest import digest
 from fieldfit.identify.domain import Domain
 from fieldfit.identify.geometry import box_coordinates, read_box, read_mesh, with_boundary
 from fieldfit.identify.physics import STATE, Condition, Formula, Law, Physics
@@ -120,13 +120,6 @@ def read_case(document: Mapping[str, Any], file: Path | None, source: Any = None
         warnings=reader.warnings + (record.warnings if record else []),
         digest=digest(*content),
     )
-
-
-def digest(*content: Any) -> str:
-    def plain(item: Any) -> str:
-        return hashlib.sha256(item.tobytes()).hexdigest() if isinstance(item, np.ndarray) else repr(item)
-
-    return hashlib.sha256(json.dumps(content, default=plain).encode()).hexdigest()
 
 
 def _settings(method: Section) -> Settings:
@@ -245,6 +238,6 @@ class _Reader:
         return Trial(law, np.linspace(t_start, t_end, steps + 1))
 
     def table_files(self) -> list[str]:
-        tables, folder = self.root.section("tables"), self.root.file.parent if self.root.file else Path()
+        tables = self.root.section("tables")
         files = [tables.section(name).content.get("file") for name in tables]
-        return [hashlib.sha256((folder / file).read_bytes()).hexdigest() for file in files if file]
+        return [hashlib.sha256((tables.folder / file).read_bytes()).hexdigest() for file in files if file]

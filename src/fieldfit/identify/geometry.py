@@ -84,7 +84,7 @@ def read_mesh(section: Section) -> tuple[Domain, list[str], Groups]:
     if isinstance(section.content["mesh"], Mapping):
         archive = Archive(section.content["mesh"], section.file)
     else:
-        file = (section.file.parent if section.file else Path()) / section.text("mesh", "")
+        file = section.location("mesh", '"mesh.msh"')
         archive, groups = (Archive.read(file), {}) if file.suffix.lower() == ".npz" else _imported(file)
     points = archive.numbers("points", "a row of coordinates for each node")
     cells = archive.numbers("cells", "a row of node numbers for each cell")

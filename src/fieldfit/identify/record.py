@@ -1,7 +1,6 @@
 """The measurements: the same points at every time, from arrays or from a long table."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -71,9 +70,7 @@ def read_record(section: Section, coordinates: Sequence[str], source: Any = None
     columns = section.section("columns")
     names = {role: str(columns.content.get(role, role)) for role in ("t", "u", "points", *coordinates)}
     if source is None:
-        name = section.require("file", '"measurements.npz"')
-        name = name if isinstance(name, os.PathLike) else section.text("file", "")
-        file = (section.file.parent if section.file else Path()) / name
+        file = section.location("file", '"measurements.npz"')
         archive = Archive.read(file) if file.suffix.lower() == ".npz" else None
     else:
         archive = (

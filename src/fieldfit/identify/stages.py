@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from fieldfit.digest import digest
 from fieldfit.errors import InputError
 from fieldfit.identify.archives import Archive
-from fieldfit.identify.case import digest
 from fieldfit.identify.cgne import Progress
 from fieldfit.report.files import write_bytes
 

@@ -103,11 +103,6 @@ def _target_machine() -> Any:
     return target.create_target_machine(llvm.get_host_cpu_name(), _features(), opt=2, jit=True)
 
 
-def assembly(module: str) -> str:
-    """The machine code of a module, as text."""
-    return str(_target_machine().emit_assembly(llvm.parse_assembly(module)))
-
-
 _compiled: dict[tuple[str, str], tuple[int, Any]] = {}
 
 

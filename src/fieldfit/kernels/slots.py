@@ -40,17 +40,17 @@ FACTOR_COMPLEX = 26
 SOLVE_COMPLEX = 27
 COMPLEX_FACTORS = 28
 
-GUARD = 39  # address of the description of the stopping conditions, if there are any
+GUARD = 29  # address of the description of the stopping conditions, if there are any
 
 # Filled only for an integrator that asks for the view y' = f(t, y).
-SLOPE = 40
-SENSITIVITY_SLOPE = 41
-VIEW = 42  # address of the description of that view
-CONSTRAINED = 43
+SLOPE = 30
+SENSITIVITY_SLOPE = 31
+VIEW = 32  # address of the description of that view
+CONSTRAINED = 33
 
 # What the routines of a system joined with its variational equations work on.
-INNER = 44  # the machine of the system itself
-COLUMNS = 45
-SCRATCH = 46  # three addresses: two arrays of the joined size, and a second derivative work array
+INNER = 34  # the machine of the system itself
+COLUMNS = 35
+SCRATCH = 36  # three addresses: two arrays of the joined size, and a second derivative work array
 
-COUNT = 48
+COUNT = 37

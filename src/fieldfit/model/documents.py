@@ -15,6 +15,8 @@ Document = dict[str, Any]
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent.parent / "problems"
+SHARED_OPTIONS = ("points", "grading", "rtol", "atol")
+"""Those that pass from one plugin to another that takes its place."""
 _NAMED = ("constants", "parameters", "definitions", "tables")
 
 
@@ -80,7 +82,7 @@ def _lineage(
     for parent in parents if isinstance(parents, list | tuple) else [parents]:
         name = Section({"extends": parent}, "", file).text("extends", "")
         try:
-            parent_file = locate(name, file.parent if file else Path())
+            parent_file = locate(name, root.folder)
         except InputError as error:
             raise root.error("extends", error.message) from None
         if (path := parent_file.resolve()) in chain or len(chain) > 50:
@@ -139,7 +141,7 @@ def with_plugin(old: Any, new: Any) -> Any:
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)):
         return new
     if new.get("name", old.get("name")) != old.get("name"):
-        old = {key: old[key] for key in ("points", "grading", "rtol", "atol") if key in old}
+        old = {key: old[key] for key in SHARED_OPTIONS if key in old}
     return {**old, **new}
 
 

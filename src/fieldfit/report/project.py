@@ -52,7 +52,7 @@ def standalone(problem: Problem, most_rows: float = math.inf) -> tuple[Document,
 
     Data that it holds itself stay in it if they are plain columns of at most `most_rows`.
     """
-    folder, names = problem.file.parent if problem.file else Path(), {Path(): "problem.toml"}
+    folder, names = problem._root.folder, {Path(): "problem.toml"}
 
     def renamed(section: Mapping[str, Any]) -> Document:
         content, columns = dict(section), section.get("values")

@@ -24,10 +24,14 @@ def move(problem: SolverProblem, point: Point, change: Array) -> Array:
     return np.where(x - slack <= problem.lower, problem.lower, x)
 
 
+def negligible_gain(point: Point, tolerance: float) -> float:
+    """Derivatives still find the way well below the noise in the cost, hence the small factor."""
+    return max(tolerance**2 * point.cost, point.noise**2, 0.005 * point.cost_noise)
+
+
 def is_solved(problem: SolverProblem, point: Point, model: LinearModel, d: Array, tolerance: float) -> bool:
     """Whether `d`, the model's step with no limit on its length, is too small to be worth an evaluation."""
-    # Derivatives still find the way well below the noise in the cost, hence the small factor.
-    negligible = max(tolerance**2 * point.cost, point.noise**2, 0.005 * point.cost_noise)
+    negligible = negligible_gain(point, tolerance)
     # A tiny step still gains in proportion to its length if it ends on a bound or a constraint.
     worthwhile = norm(model.matrix @ d) ** 2 > negligible or model.gain(d) > negligible + point.cost_noise
     if worthwhile and norm(d) > 1e-13:

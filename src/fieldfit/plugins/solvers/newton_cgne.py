@@ -23,7 +23,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from fieldfit.core import Array, Failure, Point, Products, Solution, SolverProblem, Stop, norm
 from fieldfit.plugins.solvers import CgneOptions
-from fieldfit.plugins.solvers.common import ACCEPTABLE, SHORTEST_STEP, move, relative_units
+from fieldfit.plugins.solvers.common import ACCEPTABLE, SHORTEST_STEP, move, negligible_gain, relative_units
 
 _PATIENCE, _LITTLE = 4, 0.01  # the inner iteration ends when this many bring less than this share of its gain
 
@@ -51,9 +51,7 @@ class NewtonCgne:
             except _NoProduct as error:
                 return Solution(point, Stop.FAILED, str(error))
             # Derivatives still find the way below the noise in the cost, while their promises shrink.
-            negligible = max(
-                self._options.tolerance**2 * point.cost, point.noise**2, 0.005 * point.cost_noise
-            )
+            negligible = negligible_gain(point, self._options.tolerance)
             spent = inner.gain <= negligible or 0.9 * promised < inner.gain < point.cost_noise
             found = None if spent else _armijo(problem, point, inner)
             if found is None:
