@@ -1,13 +1,15 @@
 """The last stage of a fit: its numerical error, and finer grids and tolerances until that is small enough."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 from fieldfit.core.numerical_check import Level
 from fieldfit.core.result import Result
 from fieldfit.errors import FieldfitError
 from fieldfit.fitting.assess import assessed
+from fieldfit.fitting.derivative_check import jump_warnings
 from fieldfit.fitting.numerical_error import Share
 from fieldfit.fitting.numerical_verdict import excess, judged, measure
 from fieldfit.fitting.objective import Objective
@@ -29,7 +31,8 @@ class Refinement:
 
     def run(self, *, full: bool, refine: bool) -> None:
         while True:
-            shares, remedy = self._measured(full), ""
+            with self._timed():
+                shares = measure(self.objective, self.result, full, self._progress)
             checked = judged(self.objective, self.result, shares, full)
             if not refine or not checked.numerical_check or checked.numerical_check.acceptable:
                 break
@@ -41,11 +44,17 @@ class Refinement:
         check = checked.numerical_check
         self.result = replace(checked, numerical_check=check and replace(check, levels=self._levels))
 
-    def _measured(self, full: bool) -> list[Share] | str:
+    def check_derivatives(self) -> None:
+        with self._timed():
+            found = jump_warnings(self.objective, self.result)
+        self.result = replace(self.result, warnings=[*found, *self.result.warnings])
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
         began = time.perf_counter()
         try:
             with loading_time() as loading:
-                return measure(self.objective, self.result, full, self._progress)
+                yield
         finally:
             self.seconds += time.perf_counter() - began - sum(loading)
 

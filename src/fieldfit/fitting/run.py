@@ -150,12 +150,16 @@ def _checked(objective: Objective, result: Result, plan: Plan) -> tuple[Objectiv
     full = bool(plan.numerical_error or plan.refine)
     if plan.numerical_error is False or not objective.free:
         return objective, result
-    if not result.converged:
-        unmet = ["The numerical error is not known: that needs a converged fit."] if full else []
-        return objective, replace(result, warnings=[*result.warnings, *unmet])
+    if not result.converged and full:
+        unmet = "The numerical error is not known: that needs a converged fit."
+        result = replace(result, warnings=[*result.warnings, unmet])
+    if result.status in ("failed", "interrupted"):
+        return objective, result
     stage = Refinement(objective, result, plan.progress)
     try:
-        stage.run(full=full, refine=plan.refine)
+        if result.converged:
+            stage.run(full=full, refine=plan.refine)
+        stage.check_derivatives()
     except KeyboardInterrupt:
         message = "The fit is done, but the check of its numerical error was interrupted."
         stage.result = replace(stage.result, status="interrupted", message=message)
