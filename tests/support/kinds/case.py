@@ -1,0 +1,29 @@
+"""A problem with its right answer."""
+
+from dataclasses import dataclass
+from pprint import pformat
+
+
+@dataclass(frozen=True)
+class Case:
+    kind: str
+    label: str
+    keys: dict
+    """The arguments of `fieldfit.Problem`."""
+    reference: dict
+    """Each observable's values, with NaN where they are unknown, or each parameter's estimate and error."""
+    times: list[float] | None = None
+    """Those of a simulation. A fit has None."""
+
+    def python(self):
+        """A program that runs the case and prints the answer beside the reference."""
+        if self.times:
+            run = f"result = fieldfit.simulate(problem, {self.times})\nprint(result.observables)"
+        else:
+            run = "result = fieldfit.fit(problem)\nprint(result.status, result.parameters)"
+        return (
+            f"# {self.kind}: {self.label}\nimport fieldfit\n\n"
+            f"keys = {pformat(self.keys, width=110, compact=True, sort_dicts=False)}\n"
+            f"problem = fieldfit.Problem(**keys)\n{run}\nprint(result.warnings)\n"
+            f'print("reference: {self.reference}")'
+        )
