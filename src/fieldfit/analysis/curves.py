@@ -20,7 +20,6 @@ from fieldfit.model.model import Observable
 from fieldfit.model.problem import Experiment, Problem
 from fieldfit.optimize.estimation import Estimation
 from fieldfit.simulation.readout import Request
-from fieldfit.simulation.simulation import Simulation
 from fieldfit.symbolic.expression import node
 
 MOST_POINTS = 2000
@@ -163,12 +162,12 @@ def _at_estimate(
     parameters = {name: replace(p, start=result.values[labels[name]]) for name, p in model.parameters.items()}
     model = replace(model, parameters=parameters, observables=observables)
     try:
-        simulation = Simulation(model, method.discretizer.create(), requests)
+        simulation = method.create_simulation(model, requests)
     except InputError:
         return {}
     provider = method.sensitivity.create() if derivatives else None
     values = np.array([parameter.start for parameter in simulation.parameters])
-    prediction = predict(simulation, method.integrator.create(), provider, values)
+    prediction = predict(simulation, method.create_integrator(), provider, values)
     if isinstance(prediction, Failure):
         return {}
     free = [name for name, estimate in result.parameters.items() if not estimate.fixed]

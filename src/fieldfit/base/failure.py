@@ -10,6 +10,10 @@ class Failure:
     message: str
     key: str = ""
     """The key of the problem file that is to blame, where one is known."""
+    out_of_steps: bool = False
+    """Whether an integrator ran into its limit of steps, so that another may do better."""
+    time: float | None = None
+    """How far an integrator came, by its own clock."""
 
     def __str__(self) -> str:
         return f"{self.key}: {self.message}" if self.key else self.message

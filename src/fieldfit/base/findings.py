@@ -27,8 +27,10 @@ class Code(StrEnum):
     NUMERICAL_ERROR = "numerical-error"
     NUMERICAL_ERROR_UNKNOWN = "numerical-error-unknown"
     NUMERICAL_ERROR_INCOMPLETE = "numerical-error-incomplete"
+    IMBALANCE = "imbalance"
     WRONG_DERIVATIVES = "wrong-derivatives"
     UNSTABLE_MODEL = "unstable-model"
+    INTEGRATOR_CHANGED = "integrator-changed"
 
     # The search
     NOT_CONVERGED = "not-converged"

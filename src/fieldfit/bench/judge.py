@@ -47,14 +47,22 @@ class Judge(Objective):
             (
                 choose(
                     Kind.INTEGRATOR,
-                    {"name": INTEGRATOR, "rtol": max(rtol / factor, 1e-13), "atol": atol / factor},
+                    {
+                        "name": INTEGRATOR,
+                        "rtol": max(rtol / factor, 1e-13),
+                        "atol": atol / factor,
+                        "scaled": asked.get("scaled", False),
+                        "patient": False,
+                    },
                 ),
                 factor,
             )
             for factor in TIGHTENINGS
         ]
         provider = choose(Kind.SENSITIVITY, PROVIDER)
-        method = replace(own, discretizer=discretizer, integrator=self._attempts[-1][0], sensitivity=provider)
+        method = replace(
+            own, discretizer=discretizer, integrator=self._attempts[-1][0], sensitivity=provider, reserve=None
+        )
         super().__init__(problem, method)
 
     def __call__(self, values: Array, derivatives: bool) -> Evaluation | Failure:

@@ -30,6 +30,7 @@ from fieldfit.registry.discovery import installed
 
 SPREAD = 3.0
 """A seeded start is within this factor of the problem's own."""
+_DERIVED = ("atol", "scaled", "max_steps", "patient")
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,10 @@ def _pick(kind: Kind, candidate: Candidate, sweep: Mapping[str, Any], default: C
     if lacking := [key for key in sweep if key not in known]:
         obstacle = f"the {kind} '{name}' has no option {lacking[0]}."
         return _Pick(name, options, None, {"name": name}, is_default, obstacle)
-    kept = default.to_dict()
+    # What follows from other options is left to follow from them again.
+    kept = {
+        key: value for key, value in default.to_dict().items() if key in default.given or key not in _DERIVED
+    }
     if name != default.name:
         kept = {key: kept[key] for key in SHARED_OPTIONS if key in kept and key in known}
     if "rtol" in options and {"rtol", "atol"} <= kept.keys():

@@ -48,6 +48,15 @@ def add_problem(parser: argparse.ArgumentParser, count: str | None = None) -> No
     )
 
 
+def add_second_opinion(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-numerical-error",
+        dest="numerical_error",
+        action="store_false",
+        help="leave out the second solution, from which the numerical error is estimated",
+    )
+
+
 def add_starts(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("searching for the lowest minimum")
     group.add_argument("--starts", type=int, metavar="N", help="fit from N points that fill the bounds")

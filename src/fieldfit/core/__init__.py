@@ -32,8 +32,8 @@ if TYPE_CHECKING:
     from fieldfit.optimize.products import Products
     from fieldfit.simulation.integrator import Task, Trajectory
     from fieldfit.simulation.linearized import Linearized, Piece, Readings
+    from fieldfit.simulation.prediction import Prediction
     from fieldfit.simulation.simulation import Simulation
-    from fieldfit.simulation.simulator import Prediction
     from fieldfit.simulation.system import System
     from fieldfit.simulation.variational import VariationalSystem
     from fieldfit.symbolic.expression import Expr
@@ -110,7 +110,7 @@ __getattr__ = lazy_exports(
         "fieldfit.simulation.integrator": ["Task", "Trajectory"],
         "fieldfit.simulation.linearized": ["Linearized", "Piece", "Readings"],
         "fieldfit.simulation.simulation": ["Simulation"],
-        "fieldfit.simulation.simulator": ["Prediction"],
+        "fieldfit.simulation.prediction": ["Prediction"],
         "fieldfit.simulation.system": ["System"],
         "fieldfit.simulation.variational": ["VariationalSystem"],
         "fieldfit.symbolic.expression": ["Expr"],

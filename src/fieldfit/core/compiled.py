@@ -28,6 +28,7 @@ __all__ = [
     "linearize",
     "reduction",
     "residual",
+    "scales",
     "slope",
     "slope_and_sensitivities",
     "solve",
@@ -107,6 +108,12 @@ def bandwidth(machine: int) -> int:
 def controlled(machine: int) -> Any:
     """For each unknown 1, or 0 if it is a rate of others and must be left out of error norms."""
     return doubles(system_at(machine).controlled)
+
+
+@inner
+def scales(machine: int) -> tuple[Any, Any]:
+    """The sizes and origins of the unknowns, as `System.scales` explains them."""
+    return doubles(system_at(machine).sizes), doubles(system_at(machine).origins)
 
 
 @inner

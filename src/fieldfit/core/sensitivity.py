@@ -7,8 +7,8 @@ from fieldfit.base.failure import Failure
 from fieldfit.optimize.products import Products
 from fieldfit.simulation import provider
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import Prediction
 
 
 class SensitivityProvider(provider.SensitivityProvider, Protocol):

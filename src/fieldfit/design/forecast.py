@@ -15,12 +15,11 @@ from fieldfit.design.tangent import derivative_of, with_tangent
 from fieldfit.discretization.discretizer import Discretization
 from fieldfit.fitting.method import Method
 from fieldfit.model.model import Model, Observable
-from fieldfit.model.switching import with_switches_found
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.provider import SensitivityProvider
 from fieldfit.simulation.readout import Request
-from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import Prediction
+from fieldfit.simulation.simulation import Simulation, discretize
 from fieldfit.symbolic.expression import names
 
 _SEED = 1e-2
@@ -58,8 +57,8 @@ class Forecast:
         schedules: Sequence[Schedule],
         sizes: Mapping[str, float],
     ) -> None:
-        self._controls, self._sizes = controls, sizes
-        self._integrator: Integrator = method.integrator.create()
+        self._method, self._controls, self._sizes = method, controls, sizes
+        self._integrator: Integrator = method.create_integrator()
         self._provider: SensitivityProvider = method.sensitivity.create()
         self._samples = sum(schedule.indices.size for schedule in schedules)
         self._requests = {s.name: s.request for s in schedules}
@@ -69,16 +68,15 @@ class Forecast:
         }
         observables |= {c.key: Observable(c.value, c.key) for c in model.constraints}
         self._model = replace(model, observables=observables)
-        smooth, switches = with_switches_found(self._model)
-        for time in [*switches, *(event.time for event in model.events)] if controls else ():
+        # With parameters and controls both free, the discretizer builds neither into its matrices.
+        self._system, switches = discretize(self._model, method.discretizer.create())
+        for time in [*switches.times, *(event.time for event in model.events)] if controls else ():
             for name in sizes.keys() & names(time, "input"):
                 raise model.error(
                     f"parameters.{name}",
                     "it moves a switch or an event, and such a parameter has no exact second derivatives "
                     "here. Give it fixed = true, or plan the samples without controls.",
                 )
-        # With parameters and controls both free, the discretizer builds neither into its matrices.
-        self._system = method.discretizer.create().discretize(smooth)
         self._by_parameters = self._simulation(self._model, self._system, self._requests, list(sizes))
         self._last: tuple[Array, Prediction] | None = None
         exact = not self._by_parameters.unknowns and method.sensitivity.entry.plugin.requires
@@ -114,7 +112,18 @@ class Forecast:
 
     def warnings(self) -> list[CodedWarning]:
         """What the discretizer says of its grid at the last outcome."""
-        return [*self._model.warnings, *(self._by_parameters.review(*self._last) if self._last else ())]
+        review = self._by_parameters.review(*self._last) if self._last else ()
+        return [*self._model.warnings, *review, *self._method.as_run(self._integrator)[1]]
+
+    @property
+    def tried(self) -> list[Method]:
+        """The method, and what it has become if its integrator was changed."""
+        return [self._method, self._method.as_run(self._integrator)[0]]
+
+    @property
+    def last_run(self) -> tuple[Simulation, Prediction]:
+        assert self._last is not None
+        return self._by_parameters, self._last[1]
 
     @cached_property
     def _by_controls(self) -> Simulation:
@@ -136,7 +145,7 @@ class Forecast:
     ) -> Simulation:
         parameters = {name: model.parameters[name] for name in free}
         model = replace(model, constants=self._inputs(self._controls.start), parameters=parameters)
-        return Simulation(model, _Discretized(system), requests)
+        return self._method.create_simulation(model, requests, _Discretized(system))
 
     def _run(
         self, simulation: Simulation, inputs: dict[str, float], sizes: list[float]

@@ -1,6 +1,6 @@
 """A finished design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from fieldfit.base.findings import CodedWarning, WithFindings, warning_keys
@@ -33,6 +33,10 @@ class Design(WithFindings):
     counts: dict[str, int]
     method: dict[str, Any]
     warnings: list[CodedWarning]
+    numerical_error: dict[str, float | None] | None = None
+    """That of the "criterion", as a share of it, and of the "samples", as a root mean square in sigmas."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    """For the "design", and for the "numerical_error"."""
 
     def to_dict(self) -> dict[str, Any]:
         content: dict[str, Any] = strict_json({"format": FORMAT, **vars(self), **warning_keys(self.warnings)})

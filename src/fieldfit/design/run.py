@@ -1,5 +1,6 @@
 """Designing an experiment, from the problem to the saved plan."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from os import PathLike
@@ -14,11 +15,13 @@ from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.design.checks import derivative_error, robustness
 from fieldfit.design.descent import Descent, Point
 from fieldfit.design.folder import require_vacant, save
+from fieldfit.design.numerical_error import check_design
 from fieldfit.design.objective import Rejected, Trial
 from fieldfit.design.result import Design
 from fieldfit.design.search import search
 from fieldfit.design.task import Task
 from fieldfit.fitting.method import MethodChoices, prepare_problem
+from fieldfit.fitting.numerical_error.second_opinion import is_wanted
 from fieldfit.model.problem import Problem
 from fieldfit.output.folder import OutputFolder
 from fieldfit.output.json_values import strict_json
@@ -30,6 +33,7 @@ def design_experiment(
     data: Any = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
+    numerical_error: bool | None = None,
     **method: Unpack[MethodChoices],
 ) -> Design:
     """The best controls and samples within the problem's `[design]`, if its start values are the truth.
@@ -39,19 +43,25 @@ def design_experiment(
         data: In place of the problem's earlier measurements.
         out: A folder for the plan, its empty data sheet and the report.
         overwrite: Replace the plan in `out`.
+        numerical_error: False leaves out the second solution, from which the error is estimated.
         **method: As for `fit`.
 
     Raises:
         InputError: The input is wrong.
         ComputationError: The start cannot be simulated.
     """
-    return run(prepare_problem(problem, data, method), None if out is None else Path(out), overwrite)
+    problem, folder = prepare_problem(problem, data, method), None if out is None else Path(out)
+    return run(problem, folder, overwrite, numerical_error=is_wanted(numerical_error))
 
 
 def run(
-    problem: Problem, out: Path | None, overwrite: bool, show: Callable[[str], None] = lambda _: None
+    problem: Problem,
+    out: Path | None,
+    overwrite: bool,
+    show: Callable[[str], None] = lambda _: None,
+    numerical_error: bool = True,
 ) -> Design:
-    task = Task(problem)
+    began, task = time.perf_counter(), Task(problem)
     folder = None if out is None else OutputFolder(out, overwrite=bool(overwrite))
     if folder:
         require_vacant(folder, task)
@@ -77,7 +87,9 @@ def run(
     best = before if before.rank < best.rank else best
     show("checking the design")
     objective.trial(best.trial.controls)  # the grid is judged at the last simulation
-    warnings = task.warnings()
+    warnings, paused = task.warnings(), time.perf_counter()
+    errors, doubts = check_design(task, best) if numerical_error else (None, [])
+    checking = time.perf_counter() - paused
     gap = derivative_error(objective, first, gradients) if gradients else None
     points = {"start": before, "optimum": best}
     shifted = robustness(task, {label: (p.trial.controls, p.weights) for label, p in points.items()})
@@ -98,8 +110,15 @@ def run(
         robustness=shifted,
         derivative_error=gap,
         counts={"iterations": descent.iterations, **objective.counts},
-        method={kind: choice for kind, choice in task.method.to_dict().items() if kind != "solver"},
-        warnings=[*warnings, *_diagnostics(name, gap, shifted if before.violation == 0 else {})],
+        method={
+            kind: choice
+            for kind, choice in objective.forecast.tried[-1].to_dict().items()
+            if kind != "solver"
+        },
+        numerical_error=errors,
+        seconds={"design": time.perf_counter() - began - checking}
+        | ({"numerical_error": checking} if numerical_error else {}),
+        warnings=[*doubts, *warnings, *_diagnostics(name, gap, shifted if before.violation == 0 else {})],
     )
     if folder:
         save(folder, task, design, _samples(task, before))

@@ -42,6 +42,7 @@ def with_tangent(system: Discretization, parameters: Sequence[str]) -> Discretiz
             for jump in system.jumps
         ],
         conditions=[(key, np.r_[2 * rows, 2 * rows + 1]) for key, rows in system.conditions],
+        stored=[pair.value(e) for e in system.stored],
         stops={key: pair.value(condition) for key, condition in system.stops.items()},
     )
 

@@ -13,7 +13,7 @@ from fieldfit.design.objective import DesignObjective
 from fieldfit.design.prior_information import PriorInformation
 from fieldfit.design.samples import read_samples
 from fieldfit.design.sampling import Sampling
-from fieldfit.fitting.method import method_of
+from fieldfit.fitting.method import Method, method_of
 from fieldfit.model.documents import locate
 from fieldfit.model.model import depends_on_position
 from fieldfit.model.problem import Problem, load
@@ -24,8 +24,8 @@ _SHIFTS = [0.5, 0.8, 1.25, 2.0]
 
 
 class Task:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.method = problem, method_of(problem)
+    def __init__(self, problem: Problem, method: Method | None = None) -> None:
+        self.problem, self.method = problem, method or method_of(problem)
         self._section = section = internal(problem).root.section("design")
         name = section.choice("criterion", list(MEANINGS))
         section.allow(

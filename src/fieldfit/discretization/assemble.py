@@ -50,6 +50,7 @@ class _Assembly:
             jumps=jumps,
             conditions=self.conditions,
             stops=stops,
+            stored=list(self.scheme.stored),
             review=PecletReview(self.scheme, self.damping),
         )
 

@@ -65,6 +65,8 @@ class Discretization:
     """The rows that a boundary or interface condition enters, by its key."""
     stops: Mapping[str, Expr] = field(default_factory=dict)
     """For each of the model's `stops`, an array that is positive where the condition holds."""
+    stored: Sequence[Expr] = ()
+    """The arguments of dt(). Where a residual holds the `time_derivative` of one, that one is conserved."""
     review: Callable[[Mapping[str, float], float, Array], Mapping[str, str]] = lambda inputs, t, y: {}
     """Warnings about the grid, by key, given the inputs and the state at one time. See `CodedWarning`."""
 

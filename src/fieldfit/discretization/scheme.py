@@ -44,6 +44,8 @@ class Scheme(ABC):
     def __init__(self, model: Model, patches: Sequence[Patch]) -> None:
         self.model, self.patches = model, patches
         self.unknowns = Unknowns(model, patches)
+        self.stored: dict[Expr, None] = {}
+        """The arguments of dt() that have been put on the grid."""
         self._memo: dict[Place | None, dict[Expr, Expr]] = defaultdict(dict)
         self._closures: dict[tuple[Patch, int, Site], Closure] = {}
 
@@ -65,7 +67,8 @@ class Scheme(ABC):
         if e.op == "state":
             return self.unknowns.states[e.value]
         if e.op == "dt":
-            return time_derivative(self.value(e.args[0], place))
+            self.stored[stored := self.value(e.args[0], place)] = None
+            return time_derivative(stored)
         if e.op in NONLOCAL:
             if place is None:
                 return probe(self, e.args[0], e.args[1:]) if e.op == "at" else self._integral(e.args[0])

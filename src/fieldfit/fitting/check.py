@@ -12,14 +12,15 @@ from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.simulate import simulate_problem
 from fieldfit.model.problem import Problem
-from fieldfit.output.json_values import FORMAT
+from fieldfit.output.json_values import FORMAT, strict_json
 
 
-def check(problem: Problem) -> tuple[dict[str, Any], list[CodedWarning]]:
+def check(problem: Problem, numerical_error: bool = True) -> tuple[dict[str, Any], list[CodedWarning]]:
     """A summary of the problem, and its warnings. Raises InputError or ComputationError if it fails."""
     method, experiments = method_of(problem), internal(problem).experiments
     has_times = any(experiment.measurements for experiment in experiments)
-    simulated = simulate_problem(problem, None if has_times else [max(e.model.t_start for e in experiments)])
+    times = None if has_times else [max(e.model.t_start for e in experiments)]
+    simulated = simulate_problem(problem, times, numerical_error=numerical_error and has_times)
     residuals, warnings = None, simulated.warnings
     if any(experiment.has_data for experiment in experiments):
         objective = Objective(problem, method)
@@ -43,4 +44,6 @@ def check(problem: Problem) -> tuple[dict[str, Any], list[CodedWarning]]:
         "measurements": 0 if residuals is None else len(residuals),
         "residual": None if residuals is None else float(residuals @ residuals),
         "method": method.to_dict(),
+        "numerical_error": strict_json(simulated.numerical_error),
+        "seconds": simulated.seconds,
     }, warnings

@@ -17,14 +17,15 @@ from fieldfit.optimize.estimation import Estimation
 
 FALSE_ALARMS = 0.005
 CLOSE_FIT = 1e-3
-"""A misfit below this share of the data is rounding or numerical error, which is smooth but harmless."""
+"""A misfit below this share of the data's range is rounding or numerical error: smooth, but harmless."""
 
 
 def residual_warnings(result: Estimation, sigma_known: bool, robust: bool) -> list[CodedWarning]:
     level, warnings = FALSE_ALARMS / len(result.series), []
     for name, series in result.series.items():
         warnings += _vanishing_noise(name, series)
-        if norm(series.weighted_residuals) > CLOSE_FIT * norm(series.measured / series.sigma):
+        signal = np.minimum(np.abs(series.measured), np.ptp(series.measured) or np.inf)
+        if norm(series.weighted_residuals) > CLOSE_FIT * norm(signal / series.sigma):
             warnings += _runs(name, series, level) or _spread(name, series, level / 5)
     if sigma_known and not robust:
         warnings += _scatter(result.residual, result.degrees_of_freedom)

@@ -13,10 +13,10 @@ from fieldfit.fitting.method import Method
 from fieldfit.model.model import Constraint, Observable
 from fieldfit.model.problem import Experiment
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.provider import SensitivityProvider
 from fieldfit.simulation.readout import Request
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import Prediction
 
 
 def typical_sizes(simulation: Simulation, values: Array) -> Array:
@@ -53,7 +53,7 @@ class ExperimentResiduals:
             model,
             observables={**model.observables, **{c.key: Observable(c.value, c.key) for c in constraints}},
         )
-        self.simulation = Simulation(model, method.discretizer.create(), requests)
+        self.simulation = method.create_simulation(model, requests)
         self.columns = [free.index(experiment.parameter_names[name]) for name in model.free]
         self.is_equality = [c.equality for c in constraints for _ in c.times or [0]]
 

@@ -1,20 +1,30 @@
 """The four plugins of a run: the defaults, then the problem's choices, then the caller's."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any, TypedDict
 
 from fieldfit.base.errors import InputError, suggest
+from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.base.internal import internal
+from fieldfit.discretization.discretizer import Discretizer
 from fieldfit.fitting.shooting_options import ShootingOptions, read_shooting
 from fieldfit.model.documents import with_plugin
+from fieldfit.model.model import Model
 from fieldfit.model.problem import Problem, load
 from fieldfit.registry.choice import Choice, Spec, choose, conflict
 from fieldfit.registry.descriptor import Kind
 from fieldfit.registry.discovery import installed
+from fieldfit.simulation.attempts import Care
+from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.readout import Request
+from fieldfit.simulation.relay import Relay
+from fieldfit.simulation.simulation import Simulation
 
 DEFAULTS = {Kind.DISCRETIZER: "fv", Kind.INTEGRATOR: "bdf", Kind.SENSITIVITY: "internal", Kind.SOLVER: "ggn"}
+RESERVE = "radau"
+"""Unlike the default integrator, it is stable for every damped oscillation."""
 
 
 class MethodChoices(TypedDict, total=False):
@@ -36,6 +46,34 @@ class Method:
     sensitivity: Choice
     solver: Choice
     shooting: ShootingOptions | None = None
+    reserve: Choice | None = None
+    """The integrator to change to if the default one, which nobody named, runs out of steps."""
+    care: Care = field(default_factory=Care)
+
+    def create_integrator(self) -> Integrator:
+        if self.reserve is None:
+            created: Integrator = self.integrator.create()
+            return created
+        impatient = replace(self.integrator, options=replace(self.integrator.options, patient=False))
+        return Relay(impatient.create(), self.reserve.create)
+
+    def create_simulation(
+        self, model: Model, requests: Mapping[str, Request], discretizer: Discretizer | None = None
+    ) -> Simulation:
+        care = replace(self.care, scaled=bool(getattr(self.integrator.options, "scaled", False)))
+        return Simulation(model, discretizer or self.discretizer.create(), requests, care)
+
+    def as_run(self, integrator: Integrator) -> "tuple[Method, list[CodedWarning]]":
+        """The method that `create_integrator`'s result has ended with, and the notice if that is another."""
+        if not (self.reserve and isinstance(integrator, Relay) and integrator.changed):
+            return self, []
+        old, new = self.integrator.name, self.reserve.name
+        message = (
+            f"The integrator {old} ran out of steps, so {new} took over with the same tolerances. "
+            f'Set integrator = "{new}" to save the first attempt.'
+        )
+        changed = replace(self, integrator=self.reserve, reserve=None)
+        return changed, [CodedWarning(Code.INTEGRATOR_CHANGED, message, ["method.integrator"])]
 
     def to_dict(self) -> dict[str, Any]:
         return {str(kind): getattr(self, kind).to_dict() for kind in Kind}
@@ -77,7 +115,10 @@ def method_of(problem: Problem) -> Method:
         raise InputError(reason, "method", problem.file)
     discretizer, integrator_choice, sensitivity, solver = chosen.values()
     shooting = read_shooting(internal(problem).root.section("method"))
-    return Method(discretizer, integrator_choice, sensitivity, solver, shooting)
+    spec, reserve = specs.get(Kind.INTEGRATOR, {}), None
+    if isinstance(spec, Mapping) and spec.keys() <= {"rtol", "atol", "scaled"}:
+        reserve = choose(Kind.INTEGRATOR, {**spec, "name": RESERVE})
+    return Method(discretizer, integrator_choice, sensitivity, solver, shooting, reserve)
 
 
 def _named(spec: Any, default: str) -> Any:

@@ -25,8 +25,9 @@ from fieldfit.optimize.products import Products
 from fieldfit.optimize.residual_function import Evaluation
 from fieldfit.registry import Capability
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.provider import ProductProvider, SensitivityProvider
-from fieldfit.simulation.simulator import Prediction
+from fieldfit.simulation.simulation import Simulation
 from fieldfit.symbolic.expression import names
 
 T = TypeVar("T")
@@ -41,7 +42,7 @@ class Objective:
     def __init__(self, problem: Problem, method: Method) -> None:
         self.problem, self.method = problem, method
         self.free = [name for name, parameter in problem.parameters.items() if not parameter.fixed]
-        self.integrator: Integrator = method.integrator.create()
+        self.integrator: Integrator = method.create_integrator()
         self.provider: SensitivityProvider = method.sensitivity.create()
         if not any(experiment.has_data for experiment in internal(problem).experiments):
             message = 'there are no measurements to fit. Name a file that has some, as in file = "data.csv".'
@@ -65,6 +66,7 @@ class Objective:
         """The latest point that could be evaluated, and each part's prediction there."""
         self.measured = np.concatenate([p.measured.series[name].values for p, name, _ in self._series()])
         self.has_relative_noise = any(p.measured.noise[name].relative for p, name, _ in self._series())
+        self._counts = np.array([rows.stop - rows.start for _, _, rows in self._series()], dtype=np.int64)
         self.reweight()
 
     def reweight(self, fitted: Array | None = None) -> None:
@@ -74,6 +76,20 @@ class Objective:
             sizes = np.abs(self.measured[rows])
             values = np.maximum(sizes, 0.01 * sizes.max()) if fitted is None else fitted[rows]
             self.weights[rows] = 1 / part.measured.noise[name].sigma(values)
+
+    def ranges(self, values: Array) -> Array:
+        """For each of the values, the range of its series."""
+        counts = self._counts[self._counts > 0]
+        if not counts.size:
+            return values
+        firsts = np.cumsum(counts) - counts
+        return np.repeat(np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts), counts)
+
+    @property
+    def signal(self) -> float:
+        """The weighted norm of the measurements without their offsets. A constant series has none."""
+        ranges, sizes = self.ranges(self.measured), np.abs(self.measured)
+        return float(np.linalg.norm(self.weights * np.where(ranges > 0, np.minimum(sizes, ranges), sizes)))
 
     def with_measured(self, values: Array) -> "Objective":
         """The same compiled model, with other values measured at the same times and places."""
@@ -111,6 +127,15 @@ class Objective:
                 first += len(series.values)
 
     @property
+    def runs(self) -> list[tuple[Simulation, Prediction]]:
+        """Each experiment's simulation, with its prediction at the last point."""
+        return (
+            list(zip((part.simulation for part in self.parts), self.last[1], strict=True))
+            if self.last
+            else []
+        )
+
+    @property
     def evaluations(self) -> int:
         return sum(part.simulation.evaluations for part in self.parts)
 
@@ -134,9 +159,13 @@ class Objective:
             ]
 
         fitted, constraints = parted(each.values for each in predictions)
-        rtol, atol = (self.integrator.rtol, self.integrator.atol) if self._integrates else (1e-16, 0.0)
         residuals = self.weights * (fitted - self.measured)
-        noise = float(np.linalg.norm(self.weights * (rtol * np.abs(fitted) + atol)))
+        moved = parted(
+            np.zeros(len(each.values)) if each.noise is None else each.noise for each in predictions
+        )[0]
+        # The terms of an observable may cancel in that, and an offset is exact whatever its size.
+        least = self.integrator.rtol * np.minimum(np.abs(fitted), self.ranges(fitted)) * self._integrates
+        noise = float(np.linalg.norm(self.weights * (np.maximum(moved, least) + 1e-16 * np.abs(fitted))))
         if not derivatives:
             return Evaluation(residuals, constraints, noise=noise)
         jacobian, constraint_jacobian = parted(each.derivatives for each in predictions)
@@ -194,7 +223,7 @@ class Objective:
         if self.last:
             for part, prediction in zip(self.parts, self.last[1], strict=True):
                 found += part.simulation.review(self.last[0][part.columns], prediction)
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys([*found, *self.method.as_run(self.integrator)[1]]))
 
     def _common(self, key: str, read: Callable[[Section], T]) -> T:
         first, *others = (part.experiment.data for part in self.parts)

@@ -15,6 +15,8 @@ from fieldfit.fitting.checkpoint import Checkpoint
 from fieldfit.fitting.continuation import counting_on, join_history, starting_at, with_work
 from fieldfit.fitting.method import method_of
 from fieldfit.fitting.numerical_error.refine import Refinement
+from fieldfit.fitting.numerical_error.resolution import Resolution
+from fieldfit.fitting.numerical_error.second_opinion import coarse_atol, error_unknown, is_wanted
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.solve import loading_time, solve
 from fieldfit.model.portable import fingerprint
@@ -41,11 +43,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         _check(self.sampling)
-        if self.numerical_error not in (None, True, False):
-            raise InputError(
-                f"expected True, False or None, but found {self.numerical_error!r}.", "numerical_error"
-            )
-        if self.refine and self.numerical_error is False:
+        if not is_wanted(self.numerical_error) and self.refine:
             raise InputError(
                 "refining needs the numerical error, which is switched off. Drop one of the two.", "refine"
             )
@@ -148,12 +146,12 @@ def _checked(objective: Objective, result: Estimation, plan: Plan) -> tuple[Obje
     if plan.numerical_error is False or not objective.free:
         return objective, result
     if not result.converged and full:
-        unmet = CodedWarning(
-            Code.NUMERICAL_ERROR_UNKNOWN, "The numerical error is not known: that needs a converged fit."
-        )
+        unmet = error_unknown("that needs a converged fit.")
         result = replace(result, warnings=[*result.warnings, unmet])
     if result.status in ("failed", "interrupted"):
         return objective, result
+    if not result.converged and (cause := coarse_atol(Resolution.of(objective), objective.runs, 1e-3)):
+        result = replace(result, warnings=[*result.warnings, CodedWarning(Code.NUMERICAL_ERROR, cause)])
     stage = Refinement(objective, result, plan.progress)
     try:
         if result.converged:
@@ -209,8 +207,7 @@ def _from_many(
     in_order = [fits[number] for number in sorted(fits)]
     if ranked and result.converged and not ranked[0].converged:
         ranked[0] = result
-    size = objective.weights * objective.measured
-    minima = multistart.distinct_minima(ranked, 1e-10 * float(size @ size))
+    minima = multistart.distinct_minima(ranked, 1e-10 * objective.signal**2)
     result = replace(with_work(result, in_order), minima=minima)
     if stopped:
         message = (

@@ -57,7 +57,8 @@ def solve(
         name=problem.name,
         counts={**result.counts, "rhs": objective.evaluations - evaluations},
         seconds={"setup": sum(loading), "fit": max(result.seconds["fit"] - sum(loading), 0.0)},
-        method=objective.method.to_dict() | ({"shooting": shooting.to_dict()} if shooting else {}),
+        method=objective.method.as_run(objective.integrator)[0].to_dict()
+        | ({"shooting": shooting.to_dict()} if shooting else {}),
         warnings=[*objective.warnings(), *result.warnings],
     )
 

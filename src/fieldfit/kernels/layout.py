@@ -70,6 +70,13 @@ class SystemRecord(Record):
     spare_work: Address
     """A second derivative work array."""
 
+    sizes: Address
+    origins: Address
+    """Unknown i has the tolerance atol * sizes[i] + rtol * |y[i] - origins[i]|."""
+    lowest: Address
+    highest: Address
+    """If they are set, the extremes of each unknown over all evaluations."""
+
 
 @record
 class Entry(Record):

@@ -1,19 +1,54 @@
-"""Switches in time, found in the equations so that the integrator can stop at each.
+"""What the equations do in time alone: switches, and forcing that may hold a pulse.
 
 A switch is decided by the inner time, which lies inside the smooth interval being integrated. The equations
 are then smooth on the whole interval, its ends included.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
 
 from fieldfit.model.model import NONLOCAL, SPATIAL, Equation, Model, Observable, Unknown
 from fieldfit.symbolic.calculus import is_affine, partial, substitute
-from fieldfit.symbolic.expression import INNER_TIME, TIME, ZERO, Expr, call, constant, fold, rebuild, where
+from fieldfit.symbolic.expression import (
+    INNER_TIME,
+    TIME,
+    ZERO,
+    Expr,
+    call,
+    constant,
+    constant_value,
+    fold,
+    outermost,
+    rebuild,
+    walk,
+    where,
+)
+from fieldfit.symbolic.operations import FUNCTIONS
+
+_GATES = ("lt", "le", "min", "max", "pow", *FUNCTIONS)
+_MOST_LEVELS = 100  # corners of a table whose argument is not affine in t
 
 
-def with_switches_found(model: Model) -> tuple[Model, list[Expr]]:
-    """The model with its switches on the inner time, and their times as expressions of the inputs."""
-    switches = _Switches()
+@dataclass
+class Switches:
+    """Expressions of the inputs and the times. Dictionaries serve as ordered sets."""
+
+    times: dict[Expr, None] = field(default_factory=dict)
+    """Those of the switches that can be solved for t."""
+    functions: dict[Expr, None] = field(default_factory=dict)
+    """The other switches are at the zeros of these."""
+    forcing: dict[Expr, bool] = field(default_factory=dict)
+    """Each term that is not affine in t, and whether a nonlinear function joins it with the unknowns.
+
+    Such a function may open, as a diode does, only while the term is near an extremum.
+    """
+
+
+def with_switches_found(model: Model) -> tuple[Model, Switches]:
+    """The model with its switches on the inner time, and what its break points follow from."""
+    switches = _Finder(model)
 
     def equation(e: Equation) -> Equation:
         return Equation(switches.smooth(e.left), switches.smooth(e.right), e.key)
@@ -35,16 +70,44 @@ def with_switches_found(model: Model) -> tuple[Model, list[Expr]]:
         states={name: unknown(u) for name, u in model.states.items()},
         observables={name: observable(o) for name, o in model.observables.items()},
     )
-    return smooth, list(switches.times)
+    return smooth, switches.found
 
 
-class _Switches:
-    def __init__(self) -> None:
-        self.times: dict[Expr, None] = {}
+class _Finder:
+    def __init__(self, model: Model) -> None:
+        self._model, self.found = model, Switches()
         self._memo: dict[Expr, Expr] = {}
+        self._guards: dict[Expr, Expr] = {}
 
     def smooth(self, e: Expr) -> Expr:
-        return fold(e, lambda x: None if x.has("time") else x, self._decided, self._memo)
+        smooth = fold(e, lambda x: None if x.has("time") else x, self._decided, self._memo)
+        if smooth.has("span"):
+            smooth = fold(smooth, lambda x: None if x.has("time") else x, self._guarded, self._guards)
+        self._note_forcing(smooth, gated=False)
+        for part in walk([smooth], lambda x: not x.has("time")):
+            if part.op in _GATES and part.has("time") and part.has("field", "state"):
+                self._note_forcing(part, gated=True)
+        return smooth
+
+    def _note_forcing(self, e: Expr, gated: bool) -> None:
+        """A term that depends on position as well, such as a moving source, is watched at a few places."""
+
+        def is_term(x: Expr) -> bool:
+            return not x.has("time") or not x.has("field", "state", "by_region", "d", "div", "dt", *NONLOCAL)
+
+        for term in walk([e], is_term):
+            if is_term(term) and term.has("time") and not _is_piecewise_affine(term):
+                for each in filter(lambda x: x.has("time"), self._at_places(term)):
+                    self.found.forcing[each] = gated or self.found.forcing.get(each, False)
+
+    def _at_places(self, e: Expr) -> list[Expr]:
+        first, last = self._model.regions[:1], self._model.regions[-1:]
+        choices = [
+            [(x, low), (x, (low + high) / 2), (x, high)]
+            for x in outermost(e, "coordinate")
+            for low, high in [(first[0].ends[x.value][0], last[0].ends[x.value][1])]
+        ]
+        return [substitute(e, dict(place)) for place in product(*choices)]
 
     def _decided(self, e: Expr, args: list[Expr]) -> Expr:
         if e.op in ("lt", "le", "min", "max") and self._crosses(args[0] - args[1], ZERO):
@@ -61,12 +124,36 @@ class _Switches:
             return rebuild(e, args if curved else [args[0], _at_inner_time(args[0])])
         return rebuild(e, args)
 
+    def _guarded(self, e: Expr, args: list[Expr]) -> Expr:
+        """At the very end of an interval, rounding may take the base of a power just below zero."""
+        if e.op in ("pow", "sqrt") and _is_of_time_alone(base := args[0]):
+            self.found.functions[base] = None
+            args = [where(call("lt", ZERO, _at_inner_time(base)), call("max", base, ZERO), base), *args[1:]]
+        return rebuild(e, args)
+
     def _crosses(self, e: Expr, levels: Expr) -> bool:
-        """Note when `e` passes the levels, if it is affine in t between the switches inside it."""
-        if not e.has("time") or e.has("state", *SPATIAL, *NONLOCAL) or not is_affine(e, [TIME]):
+        """Note when `e` passes the levels, if it depends on nothing but the time."""
+        if not _is_of_time_alone(e):
             return False
-        self.times[(levels - substitute(e, {TIME: ZERO})) / partial(e, TIME)] = None
+        if is_affine(e, [TIME]):
+            self.found.times[(levels - substitute(e, {TIME: ZERO})) / partial(e, TIME)] = None
+        elif levels.size <= _MOST_LEVELS:
+            self.found.functions |= {
+                e - float(level): None for level in np.atleast_1d(constant_value(levels))
+            }
+        else:
+            return False
         return True
+
+
+def _is_of_time_alone(e: Expr) -> bool:
+    return e.has("time") and not e.has("state", "dt", *SPATIAL, *NONLOCAL)
+
+
+def _is_piecewise_affine(e: Expr) -> bool:
+    """Between its break points. A straight table is, once the inner time picks its piece."""
+    tables = [x for x in outermost(e, "table") if x.args[0] is not x.args[1]]
+    return is_affine(e, [TIME, *tables]) and all(_is_piecewise_affine(x.args[0]) for x in tables)
 
 
 def _at_inner_time(e: Expr) -> Expr:

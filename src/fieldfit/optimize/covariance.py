@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from fieldfit.base.arrays import Array
 from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.base.parameters import Parameter
-from fieldfit.optimize.algebra import column_norms, triangularize
+from fieldfit.optimize.algebra import column_norms, norm, triangularize
 from fieldfit.optimize.estimation import Estimate
 from fieldfit.optimize.identifiability import Spectrum, describe_undetermined, listed
 from fieldfit.optimize.loss import Loss
@@ -78,6 +78,9 @@ def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None
     matrix = np.vstack((data, fit.prior_rows))
     # Scaled to unit length, a column of mere noise would look like information.
     idle = (column_norms(matrix) * fit.sizes <= fit.noise) & ~fit.prior_rows.any(axis=0)
+    faint = (column_norms(matrix) * fit.sizes)[idle].max(initial=0.0)
+    # Exact data leave no misfit to compare with, but then an effect at the level of rounding is none.
+    established = fit.noise <= 0.1 * norm(fit.residuals) or faint <= 1e-3 * fit.noise
     matrix[:, idle] = 0.0
     lengths = column_norms(matrix)
     units = np.where(lengths > 0, 1 / np.where(lengths > 0, lengths, 1.0), fit.sizes / (fit.noise or 1.0))
@@ -86,7 +89,7 @@ def uncertainty(fit: Linearization, sigma_known: bool = False, loss: Loss | None
     # A bound that happens to stop a drift along a flat valley determines nothing, so it is left out here.
     unbounded = spectrum = Spectrum.of(matrix, constraint_jacobian[: fit.equalities], fit.accuracy)
     undetermined = spectrum.undetermined()
-    warnings = describe_undetermined(spectrum, names, fit.values / units, idle)
+    warnings = describe_undetermined(spectrum, names, fit.values / units, idle, established)
     if fit.at_bound.any() or len(constraint_jacobian) > fit.equalities:
         spectrum = Spectrum.of(
             matrix, np.vstack((constraint_jacobian, np.eye(len(names))[fit.at_bound])), fit.accuracy

@@ -46,20 +46,16 @@ class Spectrum:
 
 
 def describe_undetermined(
-    spectrum: Spectrum, names: Sequence[str], values: Array, idle: NDArray[np.bool_]
+    spectrum: Spectrum, names: Sequence[str], values: Array, idle: NDArray[np.bool_], established: bool = True
 ) -> list[CodedWarning]:
-    """A sentence for each group of parameters that can change together. `values` are scaled like columns."""
+    """A sentence for each group of parameters that can change together. `values` are scaled like columns.
+
+    That the `idle` ones have no effect is `established` if the numerical error is small beside the misfit.
+    """
     lost = spectrum.undetermined()
     sentences = []
     if alone := [names[k] for k in np.flatnonzero(lost & idle).tolist()]:
-        verb, them = ("has", "it") if len(alone) == 1 else ("have", "them")
-        sentences.append(
-            CodedWarning(
-                Code.NO_EFFECT,
-                f"{listed(alone)} {verb} no measurable effect here, so the data cannot determine {them}.",
-                alone,
-            )
-        )
+        sentences.append(no_effect(alone) if established else _effect_unknown(alone))
     projector = spectrum.null.T @ spectrum.null
     for group in _groups(projector, np.flatnonzero(lost & ~idle).tolist()):
         block = projector[np.ix_(group, group)]
@@ -68,6 +64,20 @@ def describe_undetermined(
             CodedWarning(Code.NOT_IDENTIFIABLE, _describe(members, block, values[group]), members)
         )
     return sentences
+
+
+def no_effect(names: Sequence[str]) -> CodedWarning:
+    verb, them = ("has", "it") if len(names) == 1 else ("have", "them")
+    message = f"{listed(names)} {verb} no measurable effect here, so the data cannot determine {them}."
+    return CodedWarning(Code.NO_EFFECT, message, names)
+
+
+def _effect_unknown(names: Sequence[str]) -> CodedWarning:
+    message = (
+        f"The effect of {listed(names)} is lost in the integrator's tolerances, which are not small beside "
+        "the residuals. Lower rtol, and lower atol or leave it out."
+    )
+    return CodedWarning(Code.NUMERICAL_ERROR, message, names)
 
 
 def listed(names: Sequence[str]) -> str:

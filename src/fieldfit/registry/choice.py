@@ -25,6 +25,8 @@ class Choice:
 
     entry: Entry
     options: Any
+    given: frozenset[str] = dataclasses.field(default=frozenset(), compare=False)
+    """The options that were stated."""
 
     @property
     def name(self) -> str:
@@ -68,7 +70,7 @@ def choose(kind: Kind, spec: Spec) -> Choice:
         if not _matches(value, hints[name]):
             raise section.error(name, f"expected {_describe(hints[name])}, but found {shown(value)}.")
     try:
-        return Choice(entry, options(**given))
+        return Choice(entry, options(**given), frozenset(given))
     except ValueError as error:
         raise section.error("", str(error)) from error
 

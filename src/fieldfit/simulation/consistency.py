@@ -96,7 +96,8 @@ class Consistency:
                 )
 
             step = correction(state, residual)
-            scale = atol + 1e-7 * np.maximum(np.abs(state), np.abs(state + step))
+            distance = state - self._compiled.origins
+            scale = atol * self._compiled.sizes + 1e-7 * np.maximum(np.abs(distance), np.abs(distance + step))
             size = np.abs(step / scale).max()
             if size < 1e-2:
                 state = state + step

@@ -7,7 +7,7 @@ Parametric sensitivity functions for hybrid discrete/continuous systems, 1999).
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
@@ -15,19 +15,17 @@ from fieldfit.base.arrays import Array
 from fieldfit.base.errors import InputError
 from fieldfit.base.failure import Failure
 from fieldfit.discretization.discretizer import Discretization
-from fieldfit.kernels.codegen.program import Program
-from fieldfit.kernels.runtime.compiled_system import CompiledSystem
 from fieldfit.kernels.runtime.outputs import Outputs
 from fieldfit.model.model import Model
+from fieldfit.model.switching import Switches
+from fieldfit.simulation.conservative import ConservativeForm
 from fieldfit.simulation.consistency import Consistency, Inconsistent, Start
-from fieldfit.simulation.integrator import Integrator, Task, Trajectory
+from fieldfit.simulation.extent import Extent
+from fieldfit.simulation.form import Form
+from fieldfit.simulation.integrator import Integrator, Task
 from fieldfit.simulation.schedule import Schedule, SmoothInterval
+from fieldfit.simulation.storage import Storage
 from fieldfit.simulation.structure import analyze
-from fieldfit.simulation.system import System
-from fieldfit.symbolic.expression import Expr
-
-if TYPE_CHECKING:
-    from fieldfit.simulation.stop_conditions import StopConditions
 
 _HELD = 16_000_000  # numbers in one trajectory; a longer one is integrated in parts
 
@@ -52,28 +50,26 @@ class ShootingInterval:
 
 
 class Dynamics:
-    def __init__(self, model: Model, discretization: Discretization, switches: Sequence[Expr]) -> None:
+    """`compiled` and `system` are those of the plain form, in which all states are given and returned."""
+
+    def __init__(self, model: Model, discretization: Discretization, switches: Switches) -> None:
         self._model, self.discretization, blocks = model, discretization, discretization.blocks
         n, free = sum(len(block.rows) for block in blocks), model.free
-        self._owners = np.empty(n, dtype=np.int64)
+        self.owners = np.empty(n, dtype=np.int64)
+        """The number of each unknown's block."""
         for index, block in enumerate(blocks):
-            self._owners[block.rows] = index
-        self.compiled = CompiledSystem(
-            Program([(b.residual, b.rows) for b in blocks], n, free), discretization.border
-        )
-        self.system = System(self.compiled, self.key_of)
-        passive, guessed = np.array([(b.passive, b.guessed) for b in blocks])[self._owners].T
+            self.owners[block.rows] = index
+        for key in model.stops.keys() - discretization.stops.keys():
+            raise model.error(key, "the discretizer does not pass on stopping conditions. Choose another.")
+        parts = [(b.residual, b.rows) for b in blocks]
+        self.plain = Form(parts, np.arange(n), free, discretization.border, discretization.stops, self.key_of)
+        self.compiled, self.system = self.plain.compiled, self.plain.system
+        passive, guessed = np.array([(b.passive, b.guessed) for b in blocks])[self.owners].T
         try:
             structure = analyze(self.compiled, passive, self.key_of)
         except InputError as error:
             raise model.error(error.key, error.message) from None
-        self.compiled.controlled[structure.rate_like] = 0
-        self.compiled.rate_rows = structure.rate_rows
-        self.compiled.equations, self.compiled.free = [b.residual for b in blocks], free
-        self.compiled.matrix.specialize(
-            self.compiled.jacobian, self.compiled.mass, self.compiled.program.zero
-        )
-        self.compiled.matrix.expect(len(free))
+        self.plain.adopt(structure)
         self.consistency = Consistency(self.system, self.compiled, structure, guessed, self.key_of)
         self.schedule = Schedule(model, switches)
         self.initial = Outputs([(b.initial, b.rows) for b in blocks], n, free)
@@ -81,21 +77,28 @@ class Dynamics:
             Outputs([(jump.get(b.unknowns, b.unknowns), b.rows) for b in blocks], n, free)
             for jump in discretization.jumps
         ]
-        self._stop_conditions = self._stop_conditions_of(model, discretization)
+        self.storage = Storage.of(discretization, n, model)
+        self.form = self.plain
+        """The one that is integrated."""
+        self.extent: Extent | None = None
+        """If it is set, it is shown each piece of the solution."""
         self.steps = 0
+        """Those of the last run."""
 
-    def _stop_conditions_of(self, model: Model, discretization: Discretization) -> "StopConditions | None":
-        for key in model.stops.keys() - discretization.stops.keys():
-            raise model.error(key, "the discretizer does not pass on stopping conditions. Choose another.")
-        if not model.stops:
-            return None
-        from fieldfit.simulation.stop_conditions import StopConditions  # importing it compiles
-
-        return StopConditions(self.compiled, discretization.stops)
+    @cached_property
+    def conservative(self) -> ConservativeForm:
+        assert self.storage is not None
+        return ConservativeForm(self.plain, self.storage, self.discretization)
 
     @property
     def evaluations(self) -> int:
-        return self.compiled.record.residual_count + self.compiled.record.linearization_count
+        return self.plain.evaluations + (self.conservative.evaluations if "conservative" in vars(self) else 0)
+
+    def prepare(self, inputs: Mapping[str, float], directions: Array) -> None:
+        for form in {self.plain, self.form}:
+            form.prepare(inputs, directions)
+        for outputs in (self.initial, *self.jumps, *([self.storage.outputs] if self.storage else [])):
+            outputs.prepare(inputs)
 
     @property
     def controlled(self) -> Array:
@@ -111,19 +114,12 @@ class Dynamics:
         shooting: ShootingInterval | None = None,
     ) -> Iterator[Segment | Failure]:
         """The solution at increasing times. A time on a break point gets the state before it."""
-        compiled, n = self.compiled, self.system.size
-        compiled.set_inputs(inputs)
-        compiled.set_directions(directions)
-        for outputs in (
-            self.initial,
-            *self.jumps,
-            *([self._stop_conditions.conditions] if self._stop_conditions else []),
-        ):
-            outputs.prepare(inputs)
-        shooting, done = shooting or ShootingInterval(self.schedule.smooth_intervals(inputs, times[-1])), 0
-        state, sensitivities = shooting.origin or (np.zeros(n), np.zeros((n, directions.shape[1])))
+        self.prepare(inputs, directions)
+        n, done, self.steps = self.system.size, 0, 0
         most = max(100, _HELD // (n * (1 + len(directions))))
         try:
+            shooting = shooting or ShootingInterval(self.schedule.smooth_intervals(inputs, times[-1]))
+            state, sensitivities = shooting.origin or (np.zeros(n), np.zeros((n, directions.shape[1])))
             for number, interval in enumerate(shooting.smooth_intervals):
                 first = number == 0 and shooting.origin is None
                 start = self._enter(interval, first, state, sensitivities, directions, integrator.atol)
@@ -135,13 +131,15 @@ class Dynamics:
                     wanted = times[done : min(last, done + most)].clip(max=interval.end)
                     end = interval.end if done + most >= last else wanted[-1]
                     local, which = np.unique(np.append(wanted, end) - begin, return_inverse=True)
-                    result = self._integrate(integrator, Task(local, state, start.rate, sensitivities))
+                    result = self.form.integrate(integrator, Task(local, state, start.rate, sensitivities))
                     if isinstance(result, Failure):
                         yield result
                         return
                     self.steps += result.steps
                     moves = result.sensitivities if directions.size else np.zeros((len(local), n, 0))
                     assert moves is not None, "the integrator returned no sensitivities"
+                    if self.extent:
+                        self.extent.add(state, result.states, moves[-1])
                     if len(wanted):
                         rows = which[:-1] if which[len(wanted) - 1] != len(wanted) - 1 else slice(len(wanted))
                         yield Segment(done, interval.inside, result.states[rows], moves[rows])
@@ -152,11 +150,6 @@ class Dynamics:
                         state, sensitivities = start.state, start.sensitivities
         except Inconsistent as error:
             yield error.failure
-
-    def _integrate(self, integrator: Integrator, task: Task) -> Trajectory | Failure:
-        if self._stop_conditions:
-            return self._stop_conditions.integrate(integrator, self.system, task)
-        return integrator.integrate(self.system, task)
 
     def _enter(
         self,
@@ -185,10 +178,14 @@ class Dynamics:
             state, sensitivities = values[0], tangents[0]
             finite = np.isfinite(state) & np.isfinite(sensitivities).all(axis=1)
             if not finite.all():
-                key = key or self.discretization.blocks[self._owners[finite.argmin()]].initial_key
+                key = key or self.discretization.blocks[self.owners[finite.argmin()]].initial_key
                 remedy = "Look for a division by zero, or a root or logarithm of a negative number."
                 raise Inconsistent(Failure(f"the value or its derivative is not finite. {remedy}", key))
         self.compiled.set_clock(interval.begin, interval.inside)
+        if self.storage and self.storage.switched and not first:
+            margin = max(1e-9 * (interval.end - interval.begin), 4 * self.schedule.slack(interval.begin))
+            before = interval.begin - margin
+            state, sensitivities = self.conservative.carry(before, state, sensitivities, moves, atol)
         start = self.consistency.settle(state, sensitivities, moves, atol, first or bool(interval.events))
         if moves.any():
             return Start(start.state, start.rate, start.sensitivities - np.outer(start.rate, moves))
@@ -196,4 +193,4 @@ class Dynamics:
 
     def key_of(self, row: int) -> str:
         conditions = (key for key, rows in self.discretization.conditions if row in rows)
-        return next(conditions, self.discretization.blocks[self._owners[row]].key)
+        return next(conditions, self.discretization.blocks[self.owners[row]].key)

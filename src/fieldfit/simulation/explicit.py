@@ -73,6 +73,7 @@ class ExplicitView:
         self._view = view = ViewRecord(rate_like=bool(self._rate_like.any()))
         view.mass_varies, view.mass_moves = _mass_dependence(compiled)
         view.point_at(inverse=np.zeros(n), zeros=np.zeros(n), residual=np.zeros(n), work=np.zeros(n))
+        view.point_at(last_step=np.zeros(n), step_limit=np.zeros(n))
         view.point_at(is_constraint=np.zeros(n, dtype=np.int64), rate_rows=self._rate_rows.astype(np.int64))
         compiled.record.rhs = explicit_rhs.rhs.address
         compiled.record.sensitivity_rhs = explicit_rhs.sensitivity_rhs.address

@@ -7,6 +7,7 @@ transposes back. Break points, events, consistent values and outputs are dealt w
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,15 +18,18 @@ from fieldfit.base.arrays import Array, Indices
 from fieldfit.base.errors import InputError
 from fieldfit.base.failure import Failure
 from fieldfit.base.internal import internal
+from fieldfit.simulation.conservative import ConservativeForm
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Segment
 from fieldfit.simulation.integrator import Integrator, Task, Trajectory
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.sensitivity_jump import SensitivityJump, SensitivityJumps
 from fieldfit.simulation.shooting_interval import IntervalSimulation
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import Prediction, inputs_of
+from fieldfit.simulation.simulator import inputs_of
 from fieldfit.simulation.sweeper import Sweeper
 from fieldfit.simulation.system import System
+from fieldfit.symbolic.linear import selection
 
 
 class Readings(NamedTuple):
@@ -58,6 +62,8 @@ class Linearized:
 
     def __init__(self, simulation: Simulation, inputs: Mapping[str, float], prediction: Prediction) -> None:
         self._simulation, self._inputs, self._layout = simulation, inputs, _layouts[simulation]
+        if dynamics := simulation.dynamics:
+            self._sweeper, self._scales = self._layout.sweeper(dynamics.form), dynamics.form.system.scales()
         self.prediction, self.terms = prediction, len(internal(simulation).readout.columns)
         self.pieces: Sequence[Piece] = ()
         self._direct = sparse.csr_array((self.terms, len(simulation.parameters)))
@@ -72,9 +78,17 @@ class Linearized:
             _layouts[simulation] = _Layout(simulation)
         inputs, none = inputs_of(simulation.model, parameters), np.zeros((len(parameters), 0))
         recorder = _Recorder(simulation, integrator, _layouts[simulation])
-        prediction = internal(simulation).read(recorder.watched(inputs, none), inputs, none)
+        prediction = internal(simulation).run(
+            lambda: recorder.watched(inputs, none), integrator, inputs, none
+        )
         if isinstance(prediction, Failure):
             return prediction
+        if (
+            isinstance(form := simulation.dynamics and simulation.dynamics.form, ConservativeForm)
+            and form.jumped
+        ):
+            message = "this provider cannot follow a quantity in dt() that jumps in time."
+            raise InputError(f"{message} Choose internal or forward.", "method.sensitivity")
         run = cls(simulation, inputs, prediction)
         direct = recorder.layout.direct
         places = (direct.terms, direct.columns - 2 * simulation.unknowns)
@@ -88,7 +102,7 @@ class Linearized:
 
     @property
     def system(self) -> System:
-        return self._layout.sweeper.system
+        return self._sweeper.system
 
     @property
     def transposed(self) -> int:
@@ -96,17 +110,17 @@ class Linearized:
 
         Its `add_forcing` leaves its array x as it is, and adds scale * Pᵀ x to what `collected` returns.
         """
-        return self._layout.sweeper.transposed.address
+        return self._sweeper.transposed.address
 
     def select(self, directions: Array) -> None:
         """Give the system this run's parameters, and the forcing P @ directions."""
         if self.pieces:
-            self._layout.sweeper.load(self._inputs)
-            self._layout.sweeper.direct(directions)
+            self._sweeper.load(self._inputs, self._scales)
+            self._sweeper.direct(directions)
 
     def inside(self, piece: Piece) -> AbstractContextManager[None]:
         """The system has the piece's clock and switches in this context."""
-        return self._layout.sweeper.clock(*internal(piece))
+        return self._sweeper.clock(*internal(piece))
 
     def outputs(self, terms: Array, directions: Array) -> Array:
         """The derivatives of the prediction, from the terms that the readings have summed."""
@@ -115,14 +129,14 @@ class Linearized:
     def pulled_back(self, weights: Array) -> tuple[Array, Array]:
         """The transpose of `outputs`: the weights on terms and on directions. It begins a sweep backward."""
         if self.pieces:
-            self._layout.sweeper.load(self._inputs)
-            self._layout.sweeper.begin_collecting(weights.shape[1])
+            self._sweeper.load(self._inputs, self._scales)
+            self._sweeper.begin_collecting(weights.shape[1])
         terms = np.ascontiguousarray(self._layout.sums_transposed @ weights)
         return terms, np.ascontiguousarray(self._direct.T @ terms)
 
     def collected(self) -> Array | float:
         """The sum of the products with Pᵀ since `pulled_back`. It ends that sweep."""
-        return self._layout.sweeper.end_collecting() if self.pieces else 0.0
+        return self._sweeper.end_collecting() if self.pieces else 0.0
 
 
 class _Slopes(NamedTuple):
@@ -154,8 +168,9 @@ class _Layout:
         self.by_state = needed(np.flatnonzero(columns < n))
         self.direct = needed(np.flatnonzero((columns >= n) & (columns < 2 * n + len(simulation.parameters))))
         self.sums_transposed = readout.sums.T
+        self.sweeper = cache(Sweeper)
+        """That of a form."""
         if simulation.dynamics:
-            self.sweeper = Sweeper(simulation.dynamics)
             self.jumps = SensitivityJumps(simulation.dynamics)
 
 
@@ -182,7 +197,7 @@ class _Recorder:
 
     def watched(self, inputs: Mapping[str, float], none: Array) -> Iterator[Segment | Failure]:
         """The segments of the run. The outputs' slopes are taken on the way."""
-        simulation = self._simulation
+        simulation, self._tasks, self._ends = self._simulation, {}, {}
         for segment in internal(simulation).segments(self, inputs, none):
             if isinstance(segment, Segment):
                 first, stop = segment.first, segment.first + len(segment.states)
@@ -199,27 +214,32 @@ class _Recorder:
         at = self.layout.by_state
         if dynamics is None or not len(times):
             return
-        jumps, state, done = self.layout.jumps, np.zeros(dynamics.system.size), 0
+        jumps, form, n, done = self.layout.jumps, dynamics.form, dynamics.system.size, 0
+        own, state = form.places[:n], np.zeros(n)
+        unknowns = own[at.columns]
 
         def readings(stop: int, begin: float, end: float) -> Readings:
             local = times[done:stop].clip(max=end) - begin
-            return Readings(local, at.starts[done : stop + 1], at.terms, at.columns, self.slopes[0])
+            return Readings(local, at.starts[done : stop + 1], at.terms, unknowns, self.slopes[0])
 
         for number, interval in enumerate(dynamics.schedule.smooth_intervals(inputs, times[-1])):
-            task, clock = (
-                self._tasks[interval.inside] if interval.begin < interval.end else None,
-                (interval.begin, interval.inside),
-            )
+            task = self._tasks[interval.inside] if interval.begin < interval.end else None
+            clock = (interval.begin, interval.inside)
             at_start = int(times.searchsorted(interval.begin, "right")) if number == 0 else 0
-            crossing, state = jumps.into(interval, number == 0, state, None if at_start else task, self.atol)
+            begun = None if at_start or task is None else (task.state[own], task.rate[own])
+            crossing, state = jumps.into(interval, number == 0, state, begun, self.atol)
+            whole = state
+            if isinstance(form, ConservativeForm):
+                whole, widening = form.joining(*clock, state)
+                crossing = crossing.between(selection(own, len(whole) + len(interval.gradient)), widening)
             if at_start or task is None:
                 stop = max(done, at_start)
                 yield Piece(
-                    crossing, 0.0, state, 0 * state, readings(stop, interval.begin, interval.begin), clock
+                    crossing, 0.0, whole, 0 * whole, readings(stop, interval.begin, interval.begin), clock
                 )
                 crossing, done = SensitivityJump(()), stop
             if task:
                 stop = int(times.searchsorted(interval.end + dynamics.schedule.slack(interval.end), "right"))
                 wanted = readings(stop, interval.begin, interval.end)
                 yield Piece(crossing, interval.end - interval.begin, task.state, task.rate, wanted, clock)
-                state, done = self._ends[interval.inside], stop
+                state, done = self._ends[interval.inside][own], stop

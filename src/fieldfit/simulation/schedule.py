@@ -1,4 +1,4 @@
-"""The break points of a simulation: switches and events, with the derivatives of their times."""
+"""The break points of a simulation: switches, events and pulses, with the derivatives of their times."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from fieldfit.base.arrays import Array
+from fieldfit.base.failure import Failure
 from fieldfit.model.model import Model
+from fieldfit.model.switching import Switches
+from fieldfit.simulation.consistency import Inconsistent
+from fieldfit.simulation.forcing import Cells, Forcing, SwitchingFunction, TooManySwitches
 from fieldfit.symbolic.calculus import partial
 from fieldfit.symbolic.evaluate import evaluate
-from fieldfit.symbolic.expression import Expr, names, node
+from fieldfit.symbolic.expression import TIME, Expr, names, node
 
 
 @dataclass
@@ -27,29 +31,64 @@ class SmoothInterval:
 
 
 class Schedule:
-    def __init__(self, model: Model, switches: Sequence[Expr]) -> None:
+    def __init__(self, model: Model, switches: Switches) -> None:
         self._free, self._start = model.free, model.t_start
         self._events = [event.time for event in model.events]
-        self._switches = switches
+        self._switches = list(switches.times)
+        self._functions = [SwitchingFunction(e) for e in switches.functions]
+        self._forcing = [Forcing(e, gated) for e, gated in switches.forcing.items()]
+        moving = [*self._switches, *self._events, *switches.functions]
         self._gradients = {
             e: {
                 name: partial(e, node("input", value=name))
                 for name in names(e, "input")
                 if name in self._free
             }
-            for e in (*switches, *self._events)
+            for e in moving
         }
+        self._read = sorted({name for e in (*moving, *switches.forcing) for name in names(e, "input")})
+        self._last: tuple[list[float], list[SmoothInterval]] = [], []
 
     def slack(self, t: float) -> float:
         """Times this close are one: 3 * 0.1 and 0.3, say."""
         return 1e-14 * max(abs(t), abs(self._start))
 
     def smooth_intervals(self, inputs: Mapping[str, float], end: float) -> list[SmoothInterval]:
+        """They are kept while the inputs that they depend on stay the same, so do not change them."""
+        key = [end, *(inputs[name] for name in self._read)]
+        if key != self._last[0]:
+            self._last = key, self._found(inputs, end)
+        return self._last[1]
+
+    def _found(self, inputs: Mapping[str, float], end: float) -> list[SmoothInterval]:
         found = [new for e in self._switches if not e.has("span") for new in self._breaks(e, inputs)]
         for index, e in enumerate(self._events):
             found += [SmoothInterval(new.begin, new.gradient, [index]) for new in self._breaks(e, inputs)]
         intervals = self._joined(found, end)
-        # A switch that holds another is affine only between that one's times.
+        if end <= self._start:
+            return intervals
+        # A switch that holds another is smooth only between that one's times.
+        for function in self._functions:
+            intervals = self._with_nested(found, intervals, inputs, end)
+            found += self._zeros(function, inputs, intervals)
+            intervals = self._joined(found, end)
+        intervals = self._with_nested(found, intervals, inputs, end)
+        cells, still = _cells(intervals), np.zeros(len(self._free))
+        pulses = [
+            SmoothInterval(t, still, [])
+            for each in self._forcing
+            for t in each.pulses(inputs, cells).tolist()
+        ]
+        return self._joined(found + pulses, end) if pulses else intervals
+
+    def _with_nested(
+        self,
+        found: list[SmoothInterval],
+        intervals: list[SmoothInterval],
+        inputs: Mapping[str, float],
+        end: float,
+    ) -> list[SmoothInterval]:
+        """Add to `found` the switches that are affine between other switches."""
         while extra := [
             new
             for e in self._switches
@@ -61,6 +100,22 @@ class Schedule:
             found += extra
             intervals = self._joined(found, end)
         return intervals
+
+    def _zeros(
+        self, function: SwitchingFunction, inputs: Mapping[str, float], intervals: list[SmoothInterval]
+    ) -> list[SmoothInterval]:
+        """A zero of g moves by -(dg/dp) / (dg/dt)."""
+        try:
+            times, inside = function.zeros(inputs, _cells(intervals))
+        except TooManySwitches:
+            message = "a condition on the time switches too often to be followed. Check its frequency."
+            raise Inconsistent(Failure(message)) from None
+        gradients = np.zeros((len(times), len(self._free)))
+        for name, derivative in self._gradients[function.e].items():
+            ratio = -derivative / partial(function.e, TIME)
+            gradients[:, self._free.index(name)] = evaluate(ratio, inputs, times, inner_time=inside)
+        gradients[~np.isfinite(gradients)] = 0.0  # it touches zero without crossing
+        return [SmoothInterval(t, g, []) for t, g in zip(times.tolist(), gradients, strict=True)]
 
     def cut(self, inputs: Mapping[str, float], ends: Sequence[float]) -> list[list[SmoothInterval]]:
         """The intervals up to each of `ends`, from the one before. A break point on a cut comes after it."""
@@ -104,3 +159,9 @@ class Schedule:
             before = self._start - 2 * self.slack(self._start) - 1e-300
             intervals[0].inside = before if intervals[1].gradient.any() else intervals[1].inside
         return intervals
+
+
+def _cells(intervals: Sequence[SmoothInterval]) -> Cells:
+    return Cells(
+        *np.array([(each.begin, each.end, each.inside) for each in intervals if each.end > each.begin]).T
+    )

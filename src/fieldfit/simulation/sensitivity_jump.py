@@ -19,7 +19,6 @@ from fieldfit.base.arrays import Array, Indices, Mask
 from fieldfit.base.failure import Failure
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Dynamics
-from fieldfit.simulation.integrator import Task
 from fieldfit.simulation.schedule import SmoothInterval
 from fieldfit.symbolic.linear import Matrix
 
@@ -51,10 +50,14 @@ class SensitivityJump:
             pulled = (
                 stage.solver[0].solve(weights * stage.solver[1][:, None], "T") if stage.solver else weights
             )
-            before, direct = np.split(stage.matrix.T @ pulled, [len(weights)])
+            before, direct = np.split(stage.matrix.T @ pulled, [stage.matrix.shape[1] - len(gradient)])
             gradient += direct
             weights = weights + before if stage.adds else before
         return np.ascontiguousarray(weights)
+
+    def between(self, narrowing: Matrix, widening: Matrix) -> "SensitivityJump":
+        """For a form with more unknowns, given the maps from its (s, d) and back to it."""
+        return SensitivityJump([_Stage(narrowing, adds=False), *self._stages, _Stage(widening, adds=False)])
 
 
 class SensitivityJumps:
@@ -65,12 +68,17 @@ class SensitivityJumps:
         self._stores_algebraic = not stores[mass.columns].all()
 
     def into(
-        self, interval: SmoothInterval, first: bool, state: Array, task: Task | None, atol: float
+        self,
+        interval: SmoothInterval,
+        first: bool,
+        state: Array,
+        begun: tuple[Array, Array] | None,
+        atol: float,
     ) -> tuple[SensitivityJump, Array]:
         """The jump from `state` into an interval, and the state after it. Intervals must come in order.
 
-        `task` is how the interval's integration began. An implicit step reads only M s, so where one follows,
-        s need not be moved onto the constraints unless that changes M s.
+        `begun` is the state and rate with which its integration began. An implicit step reads only M s, so
+        where one follows, s need not be moved onto the constraints unless that changes M s.
         """
         dynamics, compiled, stages = self._dynamics, self._compiled, []
         if moves := interval.gradient.any():
@@ -82,10 +90,10 @@ class SensitivityJumps:
             state = values[0]
             stages.append(_Stage(self._matrix(*outputs.entries, derivatives[0], interval), adds=False))
         compiled.set_clock(interval.begin, interval.inside)
-        if task is None or self._stores_algebraic:
+        if begun is None or self._stores_algebraic:
             state, rate = self._settle(state, interval, first or bool(interval.events), atol, stages)
         else:
-            state, rate = task.state, task.rate
+            state, rate = begun
         if moves:
             stages.append(self._drift(-rate, interval))
         return SensitivityJump(stages), state

@@ -10,8 +10,9 @@ from fieldfit.base.errors import InputError
 from fieldfit.base.failure import Failure
 from fieldfit.simulation.dynamics import Segment, ShootingInterval
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import Prediction, inputs_of
+from fieldfit.simulation.simulator import inputs_of
 
 
 class IntervalSimulation(Simulation):
@@ -38,8 +39,12 @@ class IntervalSimulation(Simulation):
                 "method.sensitivity",
             )
         inputs = inputs_of(self.model, parameters)
-        return self._internal.read(
-            self._segments(integrator, inputs, directions, columns), inputs, directions
+        return self._internal.run(
+            lambda: self._segments(integrator, inputs, directions, columns),
+            integrator,
+            inputs,
+            directions,
+            whole=False,
         )
 
     def _columns(self, directions: Array) -> slice | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,31 +11,55 @@ from fieldfit.base.arrays import Array
 from fieldfit.base.errors import InputError
 from fieldfit.base.failure import Failure
 from fieldfit.base.findings import CodedWarning, attributed
-from fieldfit.discretization.discretizer import Discretizer
+from fieldfit.discretization.discretizer import Discretization, Discretizer
 from fieldfit.kernels.runtime.outputs import Outputs
+from fieldfit.model.hidden_constraints import with_constraints_exposed
 from fieldfit.model.model import Model
-from fieldfit.model.switching import with_switches_found
+from fieldfit.model.switching import Switches, with_switches_found
+from fieldfit.simulation.attempts import Attempts, Care
 from fieldfit.simulation.dynamics import Dynamics
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.readout import Readout, Request
-from fieldfit.simulation.simulator import Prediction, Simulator, inputs_of
+from fieldfit.simulation.simulator import Simulator, inputs_of
+
+
+def discretize(model: Model, discretizer: Discretizer) -> tuple[Discretization, Switches]:
+    """The system of the model, after what every discretizer needs done to it, and its switches in time."""
+    smooth, switches = with_switches_found(model)
+    smooth, combined = with_constraints_exposed(smooth)
+    found = discretizer.discretize(smooth)
+    # Such an equation has lost its dt(), but the initial values are still what is stored, and no guesses.
+    blocks = [replace(block, guessed=False) if block.key in combined else block for block in found.blocks]
+    return replace(found, blocks=blocks) if combined else found, switches
 
 
 class Simulation:
     """Not for two threads at once."""
 
-    def __init__(self, model: Model, discretizer: Discretizer, requests: Mapping[str, Request]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        discretizer: Discretizer,
+        requests: Mapping[str, Request],
+        care: Care | None = None,
+    ) -> None:
         self.model = model
         self.parameters = [model.parameters[name] for name in model.free]
-        smooth, switches = with_switches_found(model)
-        self.discretization = discretization = discretizer.discretize(smooth)
+        discretization, switches = discretize(model, discretizer)
+        self.discretization = discretization
         readout = Readout(discretization.outputs, requests, model.t_start)
         self.slices = readout.slices
         """Where each observable is in a prediction."""
         self.unknowns = sum(len(block.rows) for block in discretization.blocks)
         outputs = Outputs.stacked(readout.parts, self.unknowns, model.free)
         self.dynamics = Dynamics(model, discretization, switches) if self.unknowns else None
-        self._internal = Simulator(model, self.dynamics, readout, outputs)
+        attempts = (
+            Attempts(model, self.dynamics, readout, care or Care())
+            if self.dynamics and len(readout.times)
+            else None
+        )
+        self._internal = Simulator(model, self.dynamics, readout, outputs, attempts)
         if self.dynamics and readout.times.min(initial=np.inf) < model.t_start:
             message = f"the time {readout.times[0]:g} lies before the start, {model.t_start:g}."
             raise InputError(f"{message} Start earlier, or drop that time.", "domain.t_start", model.file)
@@ -50,7 +75,9 @@ class Simulation:
         """With `directions`, a column for each, the integrator is asked for sensitivities as well."""
         directions = np.zeros((len(parameters), 0)) if directions is None else directions
         simulator, inputs = self._internal, inputs_of(self.model, parameters)
-        return simulator.read(simulator.segments(integrator, inputs, directions), inputs, directions)
+        return simulator.run(
+            lambda: simulator.segments(integrator, inputs, directions), integrator, inputs, directions
+        )
 
     def review(self, parameters: Array, prediction: Prediction) -> list[CodedWarning]:
         """The discretizer's warnings about its grid for this solution."""

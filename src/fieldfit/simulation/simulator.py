@@ -1,7 +1,7 @@
 """From the solution at the output times to the values that were asked for."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,21 +9,13 @@ from fieldfit.base.arrays import Array
 from fieldfit.base.failure import Failure
 from fieldfit.kernels.runtime.outputs import Outputs
 from fieldfit.model.model import Model
+from fieldfit.simulation.attempts import Attempts
 from fieldfit.simulation.dynamics import Dynamics, Segment
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.readout import Readout
 
 _BATCH = 4_000_000  # numbers held at once for a batch of output times
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """The requested values, one observable after the other, and their derivatives by (value, direction)."""
-
-    values: Array
-    derivatives: Array
-    snapshots: list[tuple[float, Array]] = field(default_factory=list, repr=False)
-    """A few times and states, by which the grid can be judged."""
 
 
 def inputs_of(model: Model, parameters: Array) -> dict[str, float]:
@@ -39,14 +31,34 @@ class Simulator:
     dynamics: Dynamics | None
     readout: Readout
     outputs: Outputs
+    attempts: Attempts | None
 
-    def read(
-        self, segments: Iterable[Segment | Failure], inputs: Mapping[str, float], directions: Array
+    def run(
+        self,
+        segments: Callable[[], Iterable[Segment | Failure]],
+        integrator: Integrator,
+        inputs: Mapping[str, float],
+        directions: Array,
+        whole: bool = True,
     ) -> Prediction | Failure:
-        """The outputs along the segments. Times that they do not cover contribute zero."""
+        """The outputs along the segments, which are asked for anew in each attempt."""
+
+        def attempt() -> Prediction | Failure:
+            return self._read(segments(), integrator, inputs, directions)
+
+        return self.attempts.settle(attempt, integrator, inputs, whole) if self.attempts else attempt()
+
+    def _read(
+        self,
+        segments: Iterable[Segment | Failure],
+        integrator: Integrator,
+        inputs: Mapping[str, float],
+        directions: Array,
+    ) -> Prediction | Failure:
+        """Times that the segments do not cover contribute zero."""
         readout = self.readout
         self.outputs.prepare(inputs)
-        values = np.zeros(len(readout.columns))
+        values, changes = np.zeros((2, len(readout.columns)))
         derivatives = np.zeros((len(readout.columns), directions.shape[1]))
         snapshots: list[tuple[float, Array]] = []
         batch = max(1, _BATCH // (self.outputs.width * (1 + len(directions))))
@@ -67,12 +79,21 @@ class Simulator:
                 else:
                     outputs = self.outputs.values(times, segment.inside, states)
                 values[terms] = outputs[at]
+                if self.dynamics:
+                    scales = self.dynamics.compiled
+                    moved = states + (
+                        integrator.rtol * (states - scales.origins) + integrator.atol * scales.sizes
+                    )
+                    changes[terms] = self.outputs.values(times, segment.inside, moved)[at]
             if len(snapshots) < 8:
                 last = len(segment.states) - 1
                 snapshots += [
                     (readout.times[segment.first + i], segment.states[i].copy()) for i in {last // 4, last}
                 ]
-        prediction = Prediction(readout.sums @ values, readout.sums @ derivatives, snapshots)
+        with np.errstate(invalid="ignore"):
+            noise = np.abs(readout.sums @ (changes - values)) * bool(self.dynamics)
+        noise[~np.isfinite(noise)] = 0.0
+        prediction = Prediction(readout.sums @ values, readout.sums @ derivatives, snapshots, noise)
         return self._not_finite(prediction) or prediction
 
     def segments(

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fieldfit.base.arrays import Array
+from fieldfit.base.arrays import Array, Indices
 from fieldfit.base.failure import Failure
 from fieldfit.kernels.runtime import interpreter, stop_conditions
 from fieldfit.kernels.runtime.compiled_system import CompiledSystem
@@ -24,10 +24,10 @@ _LOOSEST = 1e-4  # the relative tolerance to which a limit is found, however loo
 
 
 class StopConditions:
-    def __init__(self, compiled: CompiledSystem, conditions: Mapping[str, Expr]) -> None:
+    def __init__(self, compiled: CompiledSystem, conditions: Mapping[str, Expr], places: Indices) -> None:
         self._compiled, n = compiled, compiled.program.unknowns
         self._keys = np.repeat(list(conditions), [e.size for e in conditions.values()])
-        self.conditions = Outputs.stacked([(e, e.size) for e in conditions.values()], n, [])
+        self.conditions = Outputs.stacked([(e, e.size) for e in conditions.values()], n, [], places)
         program, system = self.conditions.program, compiled.record
         self._allowed = np.zeros(n)
         self._stop = stop = StopRecord(residual=system.residual, linearize=system.linearize)

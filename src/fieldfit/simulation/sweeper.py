@@ -10,7 +10,7 @@ from fieldfit.base.arrays import Array
 from fieldfit.kernels.codegen.program import JacobianEntries
 from fieldfit.kernels.runtime import parameter_products
 from fieldfit.kernels.runtime.compiled_system import CompiledSystem
-from fieldfit.simulation.dynamics import Dynamics
+from fieldfit.simulation.form import Form
 from fieldfit.simulation.system import System
 
 _COUNTS = ("residual_count", "linearization_count", "factorization_count")
@@ -19,12 +19,10 @@ _COUNTS = ("residual_count", "linearization_count", "factorization_count")
 class Sweeper:
     """Two systems on one linearization. `transposed` has Jᵀ and Mᵀ, and collects products with Pᵀ."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self._original = original = dynamics.compiled
-        blocks, n, border = dynamics.discretization.blocks, dynamics.system.size, original.matrix.border
-        self._program = parameter_products.GraphProgram(
-            [(b.residual, b.rows) for b in blocks], n, original.free
-        )
+    def __init__(self, form: Form) -> None:
+        self._original = original = form.compiled
+        n, border = form.system.size, original.matrix.border
+        self._program = parameter_products.GraphProgram(form.parts, n, original.free, form.places)
         flipped = copy.copy(self._program)
         rows, columns, at = flipped.entries.selected(flipped.entries.columns < 2 * n)
         flipped.entries = JacobianEntries(columns % n, rows + n * (columns >= n), at).by_rows()
@@ -41,14 +39,15 @@ class Sweeper:
         ):
             each.matrix.specialize(each.jacobian, each.mass, flipped.zero)
             each.record.add_forcing = forcing.address
-        self.system = System(compiled, dynamics.key_of)
+        self.system = System(compiled, form.key_of)
         self._inputs: Mapping[str, float] | None = None
         self.direct(np.zeros((len(original.free), 0)))
         self.begin_collecting(0)
 
-    def load(self, inputs: Mapping[str, float]) -> None:
+    def load(self, inputs: Mapping[str, float], scales: tuple[Array, Array]) -> None:
         if inputs is not self._inputs:
             self._compiled.set_inputs(inputs)
+            self._compiled.sizes[:], self._compiled.origins[:] = scales
             self._inputs = inputs
 
     def direct(self, directions: Array) -> None:

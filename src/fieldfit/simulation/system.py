@@ -110,6 +110,13 @@ class System:
         """False for the unknowns that are rates of others and must be left out of error norms."""
         return np.asarray(self._internal.compiled.controlled != 0)
 
+    def scales(self) -> tuple[Array, Array]:
+        """Sizes and origins: unknown i has the tolerance atol * sizes[i] + rtol * |y[i] - origins[i]|.
+
+        They are ones and zeros unless the integrator has an option `scaled` that is true.
+        """
+        return self._internal.compiled.sizes.copy(), self._internal.compiled.origins.copy()
+
     def enable_explicit(self, atol: float) -> None:
         """Call this at the beginning of each task that uses the view y' = f(t, y): the five methods below."""
         self._internal.explicit_view.begin(atol)
@@ -148,9 +155,8 @@ class System:
     def failure(self, t: float, reason: str, unknown: int | None = None) -> Failure:
         """The value to return when the integration cannot go beyond `t`, for a reason without full stop."""
         key = "" if unknown is None else self._internal.key_of(unknown)
-        return Failure(
-            f"the integration stopped at t = {self._internal.compiled.origin + t:.6g}: {reason}.", key
-        )
+        message = f"the integration stopped at t = {self._internal.compiled.origin + t:.6g}: {reason}."
+        return Failure(message, key, time=t)
 
     def _move(self, t: float, state: Array) -> tuple[Array, Array]:
         if not self._routines.rhs:

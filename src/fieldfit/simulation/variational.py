@@ -31,6 +31,8 @@ class _CompiledVariations(CompiledSystem):
         vars(self).update(vars(inner))
         self._inner, count = inner, 1 + inner.directions
         self.directions, self.controlled = 0, np.tile(inner.controlled, count)
+        self.sizes = np.tile(inner.sizes, count)
+        self.origins = np.append(inner.origins, np.zeros(len(inner.origins) * inner.directions))
         size, spare = len(self.controlled), inner.program.memory.new_work()
         spare[:] = inner.derivatives
         self.record = SystemRecord(
@@ -54,6 +56,7 @@ class _CompiledVariations(CompiledSystem):
         self.record.point_at(
             controlled=self.controlled, scratch_in=wide, scratch_out=np.empty(size), spare_work=spare
         )
+        self.record.point_at(sizes=self.sizes, origins=self.origins)
         self.address = self.record.address
         inner.matrix.expect(count)
 

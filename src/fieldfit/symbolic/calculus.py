@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from fieldfit.symbolic.expression import ONE, TIME, ZERO, Expr, call, fold, node, rebuild, rewrite, where
 from fieldfit.symbolic.operations import CONDITIONS
 
+_VANISHING = 1e-150  # the square of a smaller number underflows, and so a second derivative would overflow
+
 
 def _unless_zero(x: Expr, at_zero: Expr, elsewhere: Expr) -> Expr:
     # Powers below 1 have no derivative at 0. A finite stand-in lets a clean or dry start be integrated.
-    return where(call("eq", x, 0), at_zero, elsewhere)
+    return where(call("lt", call("abs", x), _VANISHING), at_zero, elsewhere)
 
 
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {  # of f at x, given x and f(x)
@@ -40,9 +42,9 @@ def tangent(e: Expr, seed: Callable[[Expr], Expr | None], memo: dict[Expr, Expr]
     return fold(e, seed, _chain_rule, memo)
 
 
-def partial(e: Expr, variable: Expr) -> Expr:
+def partial(e: Expr, variable: Expr, memo: dict[Expr, Expr] | None = None) -> Expr:
     """The derivative with respect to one subexpression."""
-    return tangent(e, lambda x: ONE if x is variable else None if variable.op in x.ops else ZERO)
+    return tangent(e, lambda x: ONE if x is variable else None if variable.op in x.ops else ZERO, memo)
 
 
 def time_derivative(e: Expr) -> Expr:

@@ -16,6 +16,7 @@ def evaluate(
     t: Any = np.nan,
     state: Array | None = None,
     rate: Array | None = None,
+    inner_time: Any = None,
 ) -> Any:
     """The value of `e`, given those of its names and, on a grid, the vectors y and y'."""
 
@@ -26,7 +27,7 @@ def evaluate(
             case "input" | "coordinate" | "field" | "state":
                 return values[x.value]
             case "time" | "span":
-                return t
+                return t if x.op == "time" or inner_time is None else inner_time
             case "unknown" | "rate":
                 source = state if x.op == "unknown" else rate
                 return np.zeros(x.size) if source is None else source[x.value.array]

@@ -47,6 +47,17 @@ class Piecewise:
         coefficients[:, :3] = self.coefficients[:, 1:] * [1, 2, 3]
         return Piecewise(self.knots, coefficients, self.corners)
 
+    @cached_property
+    def turning_points(self) -> tuple[Array, Array]:
+        """Places, in order, between which a table or its derivative is monotone, and its values there."""
+        c = self.coefficients[1:-1]
+        with np.errstate(all="ignore"):
+            vertices = (self.knots[:-1] - c[:, 1] / (2 * c[:, 2]))[c[:, 3] == 0]
+        places = np.sort(
+            np.concatenate([self.knots, np.nextafter(self.knots, -np.inf), vertices[np.isfinite(vertices)]])
+        )
+        return places, self(places, places)
+
     def of(self, x: Expr, selector: Expr | None = None) -> Expr:
         """The table at `x`, on the piece that `selector` lies in."""
         return node("table", x, selector or x, value=self) if self.coefficients.any() else ZERO

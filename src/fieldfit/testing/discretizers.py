@@ -79,7 +79,15 @@ class DiscretizerSuite:
     def run(self, tables: Tables, points: int, grading: float | None = None, **options: Any) -> Simulated:
         spec = {"name": self.plugin} if isinstance(self.plugin, str) else dict(self.plugin)
         spec |= {"points": points} | ({} if grading is None else {"grading": grading})
-        return simulate(Problem(**tables), [TIME], discretizer=spec, rtol=1e-12, atol=1e-13, **options)
+        return simulate(
+            Problem(**tables),
+            [TIME],
+            discretizer=spec,
+            rtol=1e-12,
+            atol=1e-13,
+            numerical_error=False,
+            **options,
+        )
 
     def assert_order(self, tables: Tables, grading: float | None = None, points: Sequence[int] = ()) -> None:
         """Every observable is an error, which must fall with the declared order and end small."""
@@ -202,7 +210,7 @@ class DiscretizerSuite:
 
     def test_a_model_without_space_passes_through(self) -> None:
         problem = Problem(states={"y": {"equation": "dt(y) = -y", "initial": 1}}, observables={"y": "y"})
-        result = simulate(problem, [1], discretizer=self.plugin, rtol=1e-9)
+        result = simulate(problem, [1], discretizer=self.plugin, rtol=1e-9, numerical_error=False)
         assert result.observables["y"] == pytest.approx(np.exp(-1), rel=1e-5)
 
     def test_too_few_points_are_refused(self) -> None:

@@ -17,9 +17,9 @@ from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import Choice, Spec, choose
 from fieldfit.registry.descriptor import Capability, Kind
 from fieldfit.simulation.integrator import Task, Trajectory
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.readout import Request
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import Prediction
 from fieldfit.simulation.system import System
 
 TIMES = np.linspace(0.25, 3.0, 12)

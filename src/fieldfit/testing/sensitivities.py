@@ -12,8 +12,8 @@ from fieldfit.base.failure import Failure
 from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import Spec, choose
 from fieldfit.registry.descriptor import Capability, Kind
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import Prediction
 from fieldfit.testing.integrators import TIMES, ode, oscillator, simulation_of
 
 SLACK = 100

@@ -12,6 +12,7 @@ NOTICES = {"integrator-changed"}
 """Every other finding is an alarm, since the cases are drawn to deserve none."""
 NUMERICAL_CODES = {
     "numerical-error",
+    "imbalance",
     "numerical-error-unknown",
     "numerical-error-incomplete",
     "wrong-derivatives",

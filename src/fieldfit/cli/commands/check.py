@@ -3,20 +3,20 @@
 import argparse
 from typing import Any
 
-from fieldfit.cli.arguments import add_command, add_problem, problem_from
+from fieldfit.cli.arguments import add_command, add_problem, add_second_opinion, problem_from
 from fieldfit.cli.display import print_json, say, warn
 
 
 def register(commands: Any) -> None:
-    add_problem(
-        add_command(commands, "check", "read a problem and try it at its start, without fitting", run)
-    )
+    parser = add_command(commands, "check", "read a problem and try it at its start, without fitting", run)
+    add_problem(parser)
+    add_second_opinion(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     from fieldfit.fitting.check import check
 
-    found, warnings = check(problem_from(options))
+    found, warnings = check(problem_from(options), options.numerical_error)
     if options.json:
         print_json(found, warnings)
     else:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from fieldfit.cli.arguments import add_command, add_problem, problem_from
+from fieldfit.cli.arguments import add_command, add_problem, add_second_opinion, problem_from
 from fieldfit.cli.display import Progress, note, print_json, print_table, say, warn
 
 
@@ -13,6 +13,7 @@ def register(commands: Any) -> None:
     add_problem(parser)
     parser.add_argument("--criterion", metavar="NAME", help="A, D, E, minmax or discrimination")
     parser.add_argument("--starts", type=int, metavar="N", help="search from N settings of the controls")
+    add_second_opinion(parser)
     group = parser.add_argument_group("saving")
     group.add_argument("--out", type=Path, metavar="DIR", help="write the plan, data sheet and report here")
     group.add_argument("--overwrite", action="store_true", help="replace the plan that DIR holds")
@@ -28,7 +29,9 @@ def run(options: argparse.Namespace) -> int:
     }:
         problem = problem.changed(design=chosen)
     with Progress() as progress:
-        design = plan_experiment(problem, options.out, options.overwrite, progress.show)
+        design = plan_experiment(
+            problem, options.out, options.overwrite, progress.show, options.numerical_error
+        )
     if options.json:
         print_json(design.to_dict())
     else:

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from fieldfit.cli.arguments import add_command, add_problem, numbers, problem_from
+from fieldfit.cli.arguments import add_command, add_problem, add_second_opinion, numbers, problem_from
 from fieldfit.cli.display import figure, print_json, print_table, warn
 
 
@@ -12,13 +12,17 @@ def register(commands: Any) -> None:
     add_problem(parser)
     parser.add_argument("--times", type=numbers, metavar="T,T,...", help="by default the data's")
     parser.add_argument("--sensitivities", action="store_true", help="also the derivatives by the parameters")
+    add_second_opinion(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     from fieldfit.api.simulate import simulate
 
     result = simulate(
-        problem_from(options, bounded=False), options.times, sensitivities=options.sensitivities
+        problem_from(options, bounded=False),
+        options.times,
+        sensitivities=options.sensitivities,
+        numerical_error=options.numerical_error,
     )
     if options.json:
         print_json(result.to_dict())

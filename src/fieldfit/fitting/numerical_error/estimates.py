@@ -6,6 +6,7 @@ times the truth at first order, and 1.33 times at most. The error of an integrat
 
 `refitted` finds q by a fit, for the tolerance and then for each coordinate. `linearized` changes them all
 at once, solves the model once, and takes one Gauss-Newton step with the Jacobian that the fit has left.
+Both take their solutions from a `second_opinion`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,21 +17,29 @@ import numpy as np
 from fieldfit.base.arrays import Array
 from fieldfit.base.errors import ComputationError
 from fieldfit.base.failure import Failure
-from fieldfit.base.findings import Code, CodedWarning, has_code
+from fieldfit.base.findings import Code, CodedWarning, finding_of, has_code
+from fieldfit.base.parameters import typical_size
 from fieldfit.fitting.continuation import starting_at
-from fieldfit.fitting.numerical_error.resolution import TIGHTENING, Resolution, unknowns
+from fieldfit.fitting.method import Method
+from fieldfit.fitting.numerical_error.resolution import Resolution, unknowns
+from fieldfit.fitting.numerical_error.second_opinion import (
+    FEW,
+    Run,
+    extrapolation,
+    imbalance_warnings,
+    second_grid,
+    second_opinion,
+)
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.replay import accuracy_of
 from fieldfit.fitting.solve import estimator
+from fieldfit.optimize.algebra import norm
 from fieldfit.optimize.estimation import Estimation
 from fieldfit.optimize.linear_model import LinearModel
 from fieldfit.optimize.residual_function import Evaluation, Known
 from fieldfit.optimize.scaled_problem import ScaledProblem
-from fieldfit.registry import Capability
 
-_CHEAP = 20_000  # unknowns on the grid of the cheap check
-_FEW = {1: 30, 2: 200}  # nodes, by the number of coordinates
-_AMPLE = 21  # points from which a coarser grid still says something
+_NOTICEABLE = 0.1  # of the noise of one measurement
 
 
 @dataclass(frozen=True)
@@ -44,90 +53,113 @@ class Share:
     residuals: Array
     squares: float
     """The sum of the squared residuals that the estimate has at `resolution`."""
-    warning: CodedWarning | None = None
+    warnings: Sequence[CodedWarning] = ()
     hidden: tuple[str, ...] = ()
     """The parameters that only seem undetermined, because the derivatives were too inexact."""
+    runs: Sequence[Run] = ()
+    """Each experiment at `resolution`."""
 
 
-def linearized(objective: Objective, result: Estimation) -> list[Share]:
+def linearized(objective: Objective, result: Estimation, same_grid: bool = False) -> list[Share]:
     """Raises ComputationError if the model cannot be solved at the other resolution."""
     here = Resolution.of(objective)
-    there = _cheap_grid(objective, here).tighter()
-    if there == here or has_code(result.warnings, Code.UNSTABLE_MODEL):
+    if not (here.points or unknowns(objective)) or has_code(result.warnings, Code.UNSTABLE_MODEL):
         return []
-    before = _at_estimate(objective, result)
-    after = _evaluated(there.applied(objective), result, derivatives=bool(before.constraints.size))
-    if after.jacobian is None:
+    before, idle = _at_estimate(objective, result), _idle(result)
+
+    def solve(there: Resolution) -> tuple[Objective, Evaluation]:
+        other = there.applied(objective)
+        return other, _evaluated(other, result, derivatives=bool(before.constraints.size or idle))
+
+    grid = here if same_grid else second_grid(here, (part.simulation for part in objective.parts))
+    there, (other, after) = second_opinion(here, grid, _tried(objective), solve)
+    hidden = tuple(name for name in idle if _has_effect(objective, result, after, name))
+    if not before.constraints.size:
         after = replace(after, jacobian=before.jacobian)
-    factor, left = _extrapolation(here, there), _step(objective, result, before)
+    factor, left = extrapolation(here, there), _step(objective, result, before)
     # A robust loss would take a change far above the noise for outliers, so a small part of it is tried.
     part = 1e-3 if objective.loss and not before.constraints.size else 1.0
     nearer = replace(after, residuals=before.residuals + part * (after.residuals - before.residuals))
     errors = factor * (left - _step(objective, result, nearer)) / part - left
-    name = "grid and tolerance" if here.points else "tolerance"
-    moved = after.residuals
-    return [Share(name, None, there, errors, factor * (before.residuals - moved), float(moved @ moved))]
+    name = "tolerance" if there.points == here.points else "grid and tolerance"
+    moved, warnings = (
+        after.residuals,
+        imbalance_warnings(run for each in (objective, other) for _, run in each.runs),
+    )
+    changes = factor * (before.residuals - moved)
+    return [Share(name, None, there, errors, changes, float(moved @ moved), warnings, hidden, other.runs)]
 
 
 def refitted(objective: Objective, result: Estimation, progress: Callable[[str], None]) -> Iterator[Share]:
     """The grids are compared at the tighter tolerance, so that the integrator's error does not blur them."""
-    here = Resolution.of(objective)
-    tight = here.tighter()
+    here = tight = Resolution.of(objective)
     assert result.residuals is not None
-    values, residuals = _free(objective, result), result.residuals
-    trials: dict[str | None, Resolution] = {None: tight} if tight != here else {}
-    trials |= {coordinate: _finer(objective, tight, [coordinate]) for coordinate in here.coordinates}
-    start = result
+    values, residuals, start = _free(objective, result), result.residuals, result
     # If the model strays, one simulation at the estimate says nothing.
     strays = has_code(result.warnings, Code.UNSTABLE_MODEL)
-    for coordinate, there in trials.items():
+
+    def solve(there: Resolution) -> tuple[Objective, Array, Estimation]:
         progress(f"numerical error: refitting at {there}")
         other = there.applied(objective)
         moved = residuals if strays else _evaluated(other, result, derivatives=False).residuals
-        refit = _refit(other, start)
-        found, warning = _free(other, refit), None
+        return other, moved, _refit(other, start)
+
+    for coordinate in [*([None] if unknowns(objective) else []), *here.coordinates]:
+        if coordinate is None:
+            there, (other, moved, refit) = second_opinion(here, here, _tried(objective), solve)
+        else:
+            there, (other, moved, refit) = second_opinion(here, _finer(tight, coordinate), [], solve)
+        found = _free(other, refit)
+        warnings = (
+            []
+            if coordinate
+            else imbalance_warnings(run for each in (objective, other) for _, run in each.runs)
+        )
         if not refit.converged:
-            warning = CodedWarning(
-                Code.NUMERICAL_ERROR_INCOMPLETE,
-                f"The fit at {there} did not converge, so the numerical errors are only a rough guide.",
-            )
+            message = f"The fit at {there} did not converge, so the numerical errors are only a rough guide."
+            warnings.append(CodedWarning(Code.NUMERICAL_ERROR_INCOMPLETE, message))
         elif not strays:  # a solver does not take a step that is within the noise, and may take none
             found = found + _step(other, refit, _at_estimate(other, refit))
-        factor = _extrapolation(here, there)
+        factor = extrapolation(here, there)
         name = f"grid in {coordinate}" if coordinate else "tolerance"
         errors = factor * (values - found), factor * (residuals - moved)
         lost = [] if coordinate else [n for n, e in result.parameters.items() if e.identifiable is False]
         hidden = tuple(n for n in lost if refit.converged and refit.parameters[n].identifiable)
-        yield Share(name, coordinate, there, *errors, float(moved @ moved), warning, hidden)
+        yield Share(name, coordinate, there, *errors, float(moved @ moved), warnings, hidden, other.runs)
         if coordinate is None:
-            start, values, residuals = refit, found, moved
+            tight, start, values, residuals = there, refit, found, moved
 
 
-def _finer(objective: Objective, here: Resolution, coordinates: Sequence[str]) -> Resolution:
+def _finer(here: Resolution, coordinate: str) -> Resolution:
     """On a few points the error is far from its asymptotic law, and refining twice costs little."""
-    finer = here.finer(coordinates)
-    twice = here.nodes <= _FEW.get(len(here.coordinates), 0) and not _is_explicit(objective)
-    return finer.finer(coordinates) if twice else finer
+    finer = here.finer([coordinate])
+    return finer.finer([coordinate]) if here.nodes <= FEW.get(len(here.coordinates), 0) else finer
 
 
-def _is_explicit(objective: Objective) -> bool:
-    return Capability.STIFF not in objective.method.integrator.capabilities
+def _tried(objective: Objective) -> list[Method]:
+    method = objective.method
+    return [method, method.as_run(objective.integrator)[0]] if unknowns(objective) else []
 
 
-def _cheap_grid(objective: Objective, here: Resolution) -> Resolution:
-    """A finer grid tells more, but a coarser one has to do where that would cost as much as the fit."""
-    finer = _finer(objective, here, here.coordinates)
-    large = unknowns(objective) * finer.nodes / here.nodes > _CHEAP or len(here.coordinates) > 2
-    fewest = min((min(counts) for counts in here.points), default=0)
-    return (
-        here.coarser() if (large and fewest > 4) or (_is_explicit(objective) and fewest >= _AMPLE) else finer
+def _idle(result: Estimation) -> list[str]:
+    """The parameters whose derivatives were no larger than the numerical error."""
+    findings = map(finding_of, result.warnings)
+    return [
+        name
+        for each in findings
+        if each.code in (Code.NO_EFFECT, Code.NUMERICAL_ERROR)
+        for name in each.about
+    ]
+
+
+def _has_effect(objective: Objective, result: Estimation, second: Evaluation, name: str) -> bool:
+    """Whether doubling the parameter would show, beside the noise and the second opinion's error."""
+    assert second.jacobian is not None
+    size = abs(result.values[name]) or typical_size(objective.problem.parameters[name])
+    noise = norm(second.residuals) / max(len(second.residuals), 1) ** 0.5
+    return norm(second.jacobian[:, objective.free.index(name)]) * size > max(
+        _NOTICEABLE * noise, 30 * second.noise
     )
-
-
-def _extrapolation(here: Resolution, there: Resolution) -> float:
-    """The error at the one resolution, over the change on going to the other."""
-    ratio = here.ratio(there)
-    return 1 / (1 - (ratio**-2 if ratio != 1 else 1 / TIGHTENING))
 
 
 def _free(objective: Objective, result: Estimation) -> Array:

@@ -1,11 +1,16 @@
 """The last stage of a fit: its numerical error, and finer grids and tolerances until that is small enough."""
 
+import copy
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from fieldfit.base.errors import FieldfitError
+from fieldfit.base.failure import Failure
+from fieldfit.base.findings import CodedWarning
 from fieldfit.fitting.assess import assess_fit
 from fieldfit.fitting.continuation import join_history, starting_at, with_work
 from fieldfit.fitting.numerical_error.derivative_check import jump_warnings
@@ -13,11 +18,13 @@ from fieldfit.fitting.numerical_error.estimates import Share
 from fieldfit.fitting.numerical_error.resolution import Resolution, unknowns
 from fieldfit.fitting.numerical_error.verdict import excess, judge_errors, measure_errors
 from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.replay import replays
 from fieldfit.fitting.solve import loading_time, solve
 from fieldfit.optimize.estimation import Estimation
 from fieldfit.optimize.numerical_check import Level
 
 MOST_ROUNDS = 8
+MOST_RIPPLES = 3
 MOST_UNKNOWNS = 50_000
 
 
@@ -31,13 +38,18 @@ class Refinement:
         self._levels: list[Level] = []
 
     def run(self, *, full: bool, refine: bool) -> None:
+        ripples = MOST_RIPPLES
         while True:
             with self._timed():
                 shares = measure_errors(self.objective, self.result, full, self._progress)
-            checked = judge_errors(self.objective, self.result, shares, full)
+                checked = judge_errors(self.objective, self.result, shares, full)
+                lower = None if ripples == 0 else self._beyond_ripple(checked)
+            if lower and self._fit_from(lower):
+                ripples -= 1
+                continue
             if not refine or not checked.numerical_check or checked.numerical_check.acceptable:
                 break
-            assert not isinstance(shares, str)
+            assert not isinstance(shares, CodedWarning)
             if obstacle := self._advance(shares):
                 remedy = f"The refinement ended here: {obstacle}"
                 checked = judge_errors(self.objective, self.result, shares, full, remedy)
@@ -58,6 +70,51 @@ class Refinement:
                 yield
         finally:
             self.seconds += time.perf_counter() - began - sum(loading)
+
+    def _beyond_ripple(self, checked: Estimation) -> dict[str, float] | None:
+        """A better point on the same grid, in the direction in which the second opinion points.
+
+        A front that passes one node after the other puts ripples into the residual, and each has a minimum.
+        """
+        check, objective = checked.numerical_check, copy.copy(self.objective)
+        constrained = objective.equalities + objective.inequalities
+        if not check or not check.too_large or constrained or objective.loss or objective.method.shooting:
+            return None
+        parameters = [objective.problem.parameters[name] for name in objective.free]
+        if any(p.prior for p in objective.problem.parameters.values()) or replays(objective):
+            return None
+        values = np.array([checked.values[p.name] for p in parameters])
+        errors = np.array(
+            [sum(source.errors.get(p.name, 0.0) for source in check.sources) for p in parameters]
+        )
+        least, best = checked.residual * (1 - 1 / max(checked.degrees_of_freedom, 2)), None
+        for multiple in (1, 2, 4):
+            point = (values - multiple * errors).clip(
+                [p.lower for p in parameters], [p.upper for p in parameters]
+            )
+            found = objective(point, False)
+            if (
+                not isinstance(found, Failure)
+                and (squares := float(found.residuals @ found.residuals)) < least
+            ):
+                least, best = squares, checked.values | dict(zip(objective.free, point.tolist(), strict=True))
+        return best
+
+    def _fit_from(self, values: dict[str, float]) -> bool:
+        objective = copy.copy(self.objective)
+        refit = solve(objective, None, starting_at(objective.problem.parameters.values(), values), warm=True)
+        if refit.status == "interrupted":
+            raise KeyboardInterrupt
+        if refit.converged:
+            self._adopt(objective, refit)
+        return refit.converged
+
+    def _adopt(self, objective: Objective, refit: Estimation) -> None:
+        refit = with_work(join_history(self.result.history, refit), [self.result])
+        self.objective, self.result = (
+            objective,
+            assess_fit(objective, replace(refit, minima=self.result.minima)),
+        )
 
     def _advance(self, shares: Sequence[Share]) -> str:
         """Fit again with each source refined that has more than its part of the error, or say why not."""
@@ -83,7 +140,6 @@ class Refinement:
             raise KeyboardInterrupt
         if not refit.converged:
             return f"the fit at {there} did not converge. {refit.message}"
-        refit = with_work(join_history(result.history, refit), [result])
-        self.objective, self.result = finer, assess_fit(finer, replace(refit, minima=result.minima))
+        self._adopt(finer, refit)
         self._levels.append(Level(str(here), result.values))
         return ""

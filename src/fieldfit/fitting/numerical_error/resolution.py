@@ -1,4 +1,4 @@
-"""The grid and the tolerances of a fit, and the same fit at others."""
+"""The grid, the integrator and the tolerances of a run, and the same run at others."""
 
 import math
 from collections.abc import Collection
@@ -7,11 +7,16 @@ from typing import Any
 
 from fieldfit.base.internal import internal
 from fieldfit.discretization.grid import DEFAULT_POINTS
-from fieldfit.fitting.method import method_of
+from fieldfit.fitting.method import Method, method_of
 from fieldfit.fitting.objective import Objective
+from fieldfit.model.problem import Problem
+from fieldfit.registry.choice import choose
+from fieldfit.registry.descriptor import Kind
+from fieldfit.simulation.attempts import Care
 
 TIGHTENING = 10
 _TIGHTEST = 1e-13
+_USUAL = (1e-6, 1e-9)
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,18 @@ class Resolution:
     """By region and coordinate."""
     tolerances: tuple[float, float] | None
     """rtol and atol."""
+    scaled: bool = False
+    """Whether atol is a share of each unknown's size."""
+    integrator: str | None = None
+    """Another one than the problem's, for a second opinion."""
 
     @classmethod
     def of(cls, objective: Objective) -> "Resolution":
-        model, method = internal(objective.problem).experiments[0].model, objective.method
+        return cls.of_method(objective.problem, objective.method, bool(unknowns(objective)))
+
+    @classmethod
+    def of_method(cls, problem: Problem, method: Method, integrates: bool) -> "Resolution":
+        model = internal(problem).experiments[0].model
         coordinates: tuple[str, ...] = ()
         points: tuple[tuple[int, ...], ...] = ()
         if model.coordinates and hasattr(method.discretizer.options, "points"):
@@ -35,13 +48,15 @@ class Resolution:
             counts = tuple(given) if isinstance(given, list | tuple) else (given,) * len(coordinates)
             points = tuple(counts if region.points is None else (region.points,) for region in model.regions)
         options = method.integrator.options
-        adjustable = hasattr(options, "rtol") and hasattr(options, "atol") and unknowns(objective)
-        return cls(coordinates, points, (options.rtol, options.atol) if adjustable else None)
+        adjustable = hasattr(options, "rtol") and hasattr(options, "atol") and integrates
+        tolerances = (options.rtol, options.atol) if adjustable else None
+        return cls(coordinates, points, tolerances, bool(getattr(options, "scaled", False)))
 
     def __str__(self) -> str:
         grid = " + ".join("x".join(map(str, counts)) for counts in self.points)
         parts = [f"{grid} points"] if grid else []
-        return ", ".join(parts + ([f"rtol {self.tolerances[0]:g}"] if self.tolerances else []))
+        parts += [f"rtol {self.tolerances[0]:g}"] if self.tolerances else []
+        return ", ".join(parts) + (f" with {self.integrator}" if self.integrator else "")
 
     @property
     def nodes(self) -> int:
@@ -52,6 +67,10 @@ class Resolution:
             return self
         rtol, atol = (float(f"{tolerance / TIGHTENING:.12g}") for tolerance in self.tolerances)
         return replace(self, tolerances=(rtol, atol))
+
+    def by(self, integrator: str) -> "Resolution":
+        """Tighter, with another integrator, whatever options the problem's own has."""
+        return replace(self, tolerances=self.tolerances or _USUAL, integrator=integrator).tighter()
 
     def finer(self, coordinates: Collection[str]) -> "Resolution":
         """One coordinate has its cells halved. Several get half as many points again, as in Nowak et al."""
@@ -70,6 +89,17 @@ class Resolution:
     def coarser(self) -> "Resolution":
         return replace(self, points=tuple(tuple(2 * n // 3 + 1 for n in each) for each in self.points))
 
+    def apart_from(self, other: "Resolution") -> "Resolution":
+        """With a few more points where needed, so that even grids share no inner node with the other's."""
+
+        def apart(count: int, old: int) -> int:
+            return next(
+                n for n in range(count, 2 * count + old) if n == old == count or math.gcd(n - 1, old - 1) == 1
+            )
+
+        pairs = zip(self.points, other.points, strict=True)
+        return replace(self, points=tuple(tuple(map(apart, *pair)) for pair in pairs))
+
     def ratio(self, other: "Resolution") -> float:
         """How many times finer the other's cells are, on average over the axes that differ."""
         pairs = [
@@ -80,11 +110,17 @@ class Resolution:
 
     def applied(self, objective: Objective) -> Objective:
         """The objective at this resolution, with the same data and weights."""
-        problem = objective.problem
+        other = Objective(*self.settings(objective.problem))
+        other.weights = objective.weights
+        return other
+
+    def settings(self, problem: Problem) -> tuple[Problem, Method]:
+        """The problem and its method at this resolution."""
         method: dict[str, Any] = {}
         changes: dict[str, Any] = {"method": method}
-        if self.tolerances:
+        if self.tolerances and not self.integrator:
             method["integrator"] = dict(zip(("rtol", "atol"), self.tolerances, strict=True))
+            method["integrator"] |= {"scaled": True} if self.scaled else {}
         regions = internal(problem).experiments[0].model.regions
         for region, counts in zip(regions, self.points, strict=False):
             if region.name:
@@ -93,10 +129,20 @@ class Resolution:
                 method["discretizer"] = {"points": list(counts) if counts[1:] else counts[0]}
         changed = problem.changed(**changes)
         for new, old in zip(internal(changed).experiments, internal(problem).experiments, strict=True):
-            vars(new)["measurements"] = old.measurements  # a file may be large, and a pipe is empty by now
-        other = Objective(changed, method_of(changed))
-        other.weights = objective.weights
-        return other
+            if "measurements" in vars(old):  # a file may be large, and a pipe is empty by now
+                vars(new)["measurements"] = old.measurements
+        return changed, self._with_other_integrator(method_of(changed))
+
+    def _with_other_integrator(self, method: Method) -> Method:
+        """Its tolerances follow from the solution's size, and are no looser than a stated atol."""
+        if not (self.integrator and self.tolerances):
+            return method
+        rtol, atol = self.tolerances
+        spec = {"name": self.integrator, "rtol": rtol} | (
+            {"atol": atol, "scaled": True} if self.scaled else {}
+        )
+        care = Care(ceiling=math.inf if self.scaled else atol, conservative=True)
+        return replace(method, integrator=choose(Kind.INTEGRATOR, spec), reserve=None, care=care)
 
 
 def unknowns(objective: Objective) -> int:

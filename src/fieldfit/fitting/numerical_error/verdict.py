@@ -12,15 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from fieldfit.base.errors import FieldfitError
-from fieldfit.base.findings import Code, CodedWarning
+from fieldfit.base.findings import Code, CodedWarning, finding_of, has_code
 from fieldfit.base.internal import internal
 from fieldfit.fitting.derived import quantities
 from fieldfit.fitting.numerical_error.estimates import Share, linearized, refitted
-from fieldfit.fitting.numerical_error.resolution import Resolution
+from fieldfit.fitting.numerical_error.resolution import Resolution, unknowns
+from fieldfit.fitting.numerical_error.second_opinion import error_unknown, time_remedy
 from fieldfit.fitting.objective import Objective
 from fieldfit.optimize.algebra import norm
 from fieldfit.optimize.estimation import Estimate, Estimation
-from fieldfit.optimize.identifiability import listed
+from fieldfit.optimize.identifiability import listed, no_effect
 from fieldfit.optimize.numerical_check import ErrorSource, NumericalCheck
 
 NEGLIGIBLE = 1e-5
@@ -31,32 +32,28 @@ _MOST_NAMED = 4
 
 def measure_errors(
     objective: Objective, result: Estimation, full: bool, progress: Callable[[str], None]
-) -> list[Share] | str:
+) -> list[Share] | CodedWarning:
     """The shares of the error, or why they cannot be had. A converged fit is never lost over this."""
     progress("checking the numerical error")
     try:
         shares = list(refitted(objective, result, progress)) if full else linearized(objective, result)
-    except (
-        Exception
-    ) as error:  # a stranger's plugin may raise anything, and a finer grid may not fit in memory
-        return str(error) if isinstance(error, FieldfitError) else f"{type(error).__name__}: {error}"
+    except Exception as error:  # a stranger's plugin may raise anything, and a grid may not fit in memory
+        return error_unknown(error)
     finite = all(np.isfinite(s.parameters).all() and np.isfinite(s.residuals).all() for s in shares)
-    return shares if finite else "the change in the estimates is not finite."
+    return shares if finite else error_unknown("the change in the estimates is not finite.")
 
 
 def judge_errors(
-    objective: Objective, result: Estimation, shares: Sequence[Share] | str, full: bool, remedy: str = ""
+    objective: Objective,
+    result: Estimation,
+    shares: Sequence[Share] | CodedWarning,
+    full: bool,
+    remedy: str = "",
 ) -> Estimation:
     """The assessed result with its numerical errors and what has to be said of them."""
-    if isinstance(shares, str):
-        return replace(
-            result,
-            warnings=[
-                CodedWarning(Code.NUMERICAL_ERROR_UNKNOWN, f"The numerical error is not known: {shares}"),
-                *result.warnings,
-            ],
-        )
-    here, notes = Resolution.of(objective), [share.warning for share in shares if share.warning]
+    if isinstance(shares, CodedWarning):
+        return replace(result, warnings=[shares, *result.warnings])
+    here, notes = Resolution.of(objective), [warning for share in shares for warning in share.warnings]
     if internal(objective.problem).experiments[0].model.coordinates and not here.points:
         name = objective.method.discretizer.name
         notes.append(
@@ -87,9 +84,13 @@ def judge_errors(
     method = "refitted" if full else "linearized"
     hidden = [name for share in shares for name in share.hidden]
     check = NumericalCheck(
-        method, str(here), sources, too_large + hidden, not (too_large or hidden or unlike)
+        method,
+        str(here),
+        sources,
+        too_large + hidden,
+        not (too_large or hidden or unlike or has_code(notes, Code.IMBALANCE)),
     )
-    if not check.acceptable:
+    if too_large or hidden or unlike:
         evidence = [_comparison(result, too_large)] if too_large else []
         worst = max(shares, key=lambda share: excess(objective, result, share))
         if hidden:
@@ -99,10 +100,12 @@ def judge_errors(
                 f"The numerical error of the fitted values is above the noise: at {worst.resolution}, the "
                 f"same estimates have a residual of {worst.squares:.2g}, not {result.residual:.2g}."
             )
-        remedy = (
-            remedy or f"Fit with --refine, or with {'more --points or ' * bool(here.points)}a lower --rtol."
-        )
         culprit = worst.name.replace(" and ", " or the ")
+        advice = f"Fit with --refine, or with {'more --points or ' * bool(here.points)}a lower --rtol."
+        if in_time := _time_share(objective, result, worst):
+            culprit, advice = "tolerance", time_remedy(here, objective.method, in_time.runs)
+        remedy = f"{remedy} {advice * bool(in_time)}".strip() or advice
+        result = replace(result, warnings=_without_claims(result.warnings, hidden))
         notes.insert(
             0,
             CodedWarning(
@@ -112,6 +115,33 @@ def judge_errors(
             ),
         )
     return replace(result, numerical_check=check, warnings=[*notes, *result.warnings])
+
+
+def _time_share(objective: Objective, result: Estimation, share: Share) -> Share | None:
+    """The share of the time integration alone, if that is too large by itself."""
+    if share.name == "tolerance" or share.coordinate or not unknowns(objective):
+        return share if share.name == "tolerance" else None
+    try:
+        (alone,) = linearized(objective, result, same_grid=True)
+    except FieldfitError:
+        return None
+    return (
+        alone if excess(objective, result, alone) >= max(1.0, excess(objective, result, share) / 3) else None
+    )
+
+
+def _without_claims(warnings: Sequence[CodedWarning], hidden: Sequence[str]) -> list[CodedWarning]:
+    """Less what has been said of parameters that do have an effect."""
+    kept = []
+    for warning in warnings:
+        finding = finding_of(warning)
+        if finding.code not in (Code.NO_EFFECT, Code.NUMERICAL_ERROR) or set(finding.about).isdisjoint(
+            hidden
+        ):
+            kept.append(warning)
+        elif idle := [name for name in finding.about if name not in hidden]:
+            kept.append(no_effect(idle))
+    return kept
 
 
 def excess(objective: Objective, result: Estimation, share: Share) -> float:
@@ -154,7 +184,7 @@ def _allowed(estimate: Estimate) -> float:
 
 
 def _allowed_in_values(objective: Objective, result: Estimation) -> float:
-    size, noise = norm(objective.weights * objective.measured), _noise(result) * result.measurements**0.5
+    size, noise = objective.signal, _noise(result) * result.measurements**0.5
     if math.isnan(noise):
         noise = max(result.residual**0.5, _WITHOUT_NOISE * size)
     return max(noise, NEGLIGIBLE * size, 1e-300)

@@ -28,8 +28,8 @@ from fieldfit.fitting.shooting.grid import Nodes, ShootingGrid
 from fieldfit.optimize.algebra import norm
 from fieldfit.optimize.residual_function import Evaluation
 from fieldfit.simulation.dynamics import ShootingInterval
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.schedule import SmoothInterval
-from fieldfit.simulation.simulator import Prediction
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class _Pass:
         chain = Chain(
             Nodes(states, events), weights, np.zeros(states.shape), np.zeros((*states.shape, size + 1))
         )
-        total = Prediction(np.zeros(rows), np.zeros((rows, size + 1)))
+        total = Prediction(np.zeros(rows), np.zeros((rows, size + 1)), noise=(noise := np.zeros(rows)))
         self.chains.append((chain, len(self.changes)))
         self.predictions.append(total)
         for k, smooth in enumerate(intervals):
@@ -118,6 +118,7 @@ class _Pass:
                 return found
             share, arrived, sensitivities = found
             total.values[:] += share.values
+            noise += 0.0 if share.noise is None else share.noise
             total.derivatives[:, active] += share.derivatives
             if k in (len(intervals) // 4, len(intervals) - 1):
                 total.snapshots.extend(share.snapshots[-1:])

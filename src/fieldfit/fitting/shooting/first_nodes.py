@@ -18,8 +18,8 @@ from fieldfit.fitting.shooting.grid import Nodes, ShootingGrid
 from fieldfit.fitting.shooting.state_correction import StateCorrection
 from fieldfit.optimize.residual_function import Evaluation
 from fieldfit.simulation.dynamics import ShootingInterval
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.provider import SensitivityProvider
-from fieldfit.simulation.simulator import Prediction
 
 
 class Steered:

@@ -11,10 +11,11 @@ from fieldfit.fitting.experiment_residuals import ExperimentResiduals
 from fieldfit.fitting.shooting_options import ShootingOptions
 from fieldfit.simulation.dynamics import ShootingInterval
 from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.provider import SensitivityProvider
 from fieldfit.simulation.schedule import SmoothInterval
 from fieldfit.simulation.shooting_interval import IntervalSimulation
-from fieldfit.simulation.simulator import Prediction, inputs_of
+from fieldfit.simulation.simulator import inputs_of
 
 _SNAP = 0.45  # of an interval: a node moves this far to lie on a measurement
 
@@ -48,13 +49,15 @@ class ShootingGrid:
 
     def weights(self, nodes: Nodes) -> Array:
         """With these, the norm of a change in all nodes is its root mean square over each field's size."""
-        sizes = np.abs(nodes.states).max(axis=0, initial=0.0)
-        least = self.integrator.atol / self.integrator.rtol
+        units, origins = self.dynamics.system.scales()
+        sizes, atol = np.abs(nodes.states - origins).max(axis=0, initial=0.0) / units, self.integrator.atol
+        least = atol / self.integrator.rtol
         # A field that is still zero has no size of its own to limit a step by.
         unborn = max(sizes.max(), least, 1.0)
         for rows in self.rows.values():
             size = sizes[rows].max()
-            sizes[rows] = size + least if size > self.integrator.atol else unborn
+            sizes[rows] = size + least if size > atol else unborn
+        sizes *= units
         controlled = self.dynamics.controlled
         weights: Array = controlled / sizes / np.sqrt(max(controlled.sum() * len(self.times), 1.0))
         return weights

@@ -57,9 +57,19 @@ class JacobianEntries(NamedTuple):
 
 
 class Program:
-    """Computes `parts`, each an expression and the rows of the result that it fills."""
+    """Computes `parts`, each an expression and the rows of the result that it fills.
 
-    def __init__(self, parts: Sequence[tuple[Expr, Indices]], unknowns: int, free: Sequence[str]) -> None:
+    With `places`, the expressions' unknown i is entry `places[i]` of y.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[tuple[Expr, Indices]],
+        unknowns: int,
+        free: Sequence[str],
+        places: Indices | None = None,
+    ) -> None:
+        self._places = np.arange(unknowns) if places is None else places
         self.unknowns, self.clock = unknowns, 2 * unknowns + len(free)
         self.memory = Memory(vector_lanes())
         self.memory.reserve(self.clock + 2)
@@ -132,7 +142,7 @@ class Program:
             tape.extend(runs)
 
     def _gather(self, e: Expr) -> None:
-        columns = e.value.array + self.unknowns * (e.op == "rate")
+        columns = self._places[e.value.array] + self.unknowns * (e.op == "rate")
         self._jacobians[e] = self._unit(columns)
         if e.size == 1:
             self._slots[e] = int(columns[0])

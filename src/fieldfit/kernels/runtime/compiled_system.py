@@ -59,7 +59,7 @@ class CompiledSystem:
 
         self.jacobian, self.mass = block(0, n), block(n, 2 * n)
         self.parameters, self.time = block(2 * n, program.clock), block(program.clock, program.clock + 1)
-        self.controlled = np.ones(n)
+        self.controlled, self.sizes, self.origins = np.ones(n), np.ones(n), np.zeros(n)
         self.rate_rows: Any = None
         """A mask of the equations that determine the uncontrolled unknowns, if not those of the same rows."""
         self.equations: Sequence[Expr] = ()
@@ -74,6 +74,8 @@ class CompiledSystem:
         record.add_time_derivative = products.add_time_derivative.address
         record.point_at(
             controlled=self.controlled,
+            sizes=self.sizes,
+            origins=self.origins,
             value_work=self.values,
             value_code=program.value_code,
             derivative_work=self.derivatives,
@@ -86,6 +88,12 @@ class CompiledSystem:
         )
         self.address = record.address
         self.set_directions(np.zeros((program.clock - 2 * n, 0)))
+
+    def watch_extremes(self) -> Array:
+        """Two rows that hold the lowest and highest value of each unknown in all evaluations from now on."""
+        extremes = np.repeat([[np.inf], [-np.inf]], len(self.controlled), axis=1)
+        self.record.point_at(lowest=extremes[0], highest=extremes[1])
+        return extremes
 
     def enable_complex(self) -> None:
         if not self.record.complex_factors:

@@ -14,7 +14,8 @@ from fieldfit.kernels.jit import doubles, inner, integers, invoke, routine, word
 from fieldfit.kernels.layout import entry_at, system_at
 from fieldfit.kernels.records import Address, Record, record, record_at, row_at, table_at
 
-_MAX_ITERATIONS = 25
+_MAX_ITERATIONS = 60
+_PLAIN_ITERATIONS = 4
 
 
 @record
@@ -55,6 +56,8 @@ class ViewRecord(Record):
     zeros: Address
     residual: Address
     work: Address
+    last_step: Address
+    step_limit: Address
     wide_work: Address
     state: Address
     rate: Address
@@ -140,13 +143,27 @@ def _solve(view: ViewRecord, n: int, address: int, columns: int) -> None:
 
 
 @inner
+def _bisect(view: ViewRecord, n: int, first: bool) -> None:
+    """Shorten the steps of unknowns that leap to and fro, as across a narrow melting range."""
+    step, last, limit = doubles(view.work), doubles(view.last_step), doubles(view.step_limit)
+    for i in range(n):
+        if first:
+            limit[i] = np.inf
+        elif step[i] * last[i] < 0:
+            limit[i] = min(limit[i], abs(last[i]))
+        limit[i] /= 2
+        step[i] = last[i] = min(max(step[i], -limit[i]), limit[i])
+
+
+@inner
 def _project(handle: Address, view: ViewRecord, t: float, state: Address) -> bool:
     """Leaves F(t, y, 0) and its linearization at the new y."""
     system = system_at(handle)
     n, y, f, step = system.size, doubles(state), doubles(view.residual), doubles(view.work)
     is_constraint, controlled = integers(view.is_constraint), doubles(system.controlled)
+    sizes, origins = doubles(system.sizes), doubles(system.origins)
     atol, previous = view.atol, np.inf
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         if not invoke(system.linearize, handle, t, state, view.zeros, view.residual) or not _refresh(
             handle, view
         ):
@@ -159,8 +176,11 @@ def _project(handle: Address, view: ViewRecord, t: float, state: Address) -> boo
         size = 0.0
         for i in range(n):
             step[i] *= controlled[i]
+            size = max(size, abs(step[i]) / (atol * sizes[i] + 1e-7 * abs(y[i] + step[i] - origins[i])))
+        if iteration >= _PLAIN_ITERATIONS:
+            _bisect(view, n, iteration == _PLAIN_ITERATIONS)
+        for i in range(n):
             y[i] += step[i]
-            size = max(size, abs(step[i]) / (atol + 1e-7 * abs(y[i])))
         if size < 1e-2 or 0.5 * previous < size < 10:  # in the second case rounding stops it
             if size > 0:
                 invoke(system.add_jacobian_times, handle, 1.0, view.work, view.residual, 1)
@@ -193,14 +213,14 @@ def _rates(handle: Address, view: ViewRecord, t: float, state: Address, out: Add
         for i in range(n):
             step[i] = step[i] if is_constraint[i] else f[i]
         _solve(view, n, view.work, word(1))
-        change, size, finite = 0.0, 0.0, True
+        change, size, finite, sizes = 0.0, 0.0, True, doubles(system.sizes)
         for i in range(n):
             finite &= abs(step[i]) < np.inf
             if controlled[i]:
                 rate[i] += step[i]
             else:
                 y[i] += step[i]
-                change, size = max(change, abs(step[i])), max(size, abs(y[i]))
+                change, size = max(change, abs(step[i]) / sizes[i]), max(size, abs(y[i]) / sizes[i])
         if not finite or change <= 1e-2 * view.atol + 1e-9 * size:
             return finite
         if not invoke(system.linearize, handle, t, state, out, view.residual) or not _refresh(handle, view):
@@ -249,7 +269,9 @@ def _curvature(handle: Address, view: ViewRecord, t: float, s: int, out: Address
     n, y, rate, ahead = system.size, doubles(view.state), doubles(view.rate), doubles(view.work)
     size, speed, now = view.atol, 1e-300, abs(system.origin + t)
     for i in range(n):
-        size, speed = max(size, abs(y[i]) * doubles(system.controlled)[i]), max(speed, abs(rate[i]))
+        unit = doubles(system.sizes)[i]
+        size = max(size, abs(y[i] - doubles(system.origins)[i]) * doubles(system.controlled)[i] / unit)
+        speed = max(speed, abs(rate[i]) / unit)
     h = max(3e-8 * min(size / speed, max(now, 1.0)), 1e-10 * now)
     for i in range(n):
         ahead[i] = y[i] + h * rate[i]

@@ -73,6 +73,11 @@ def _evaluate(
         w[i] = y[i]
     for i in range(n):
         w[n + i] = yp[i]
+    if system.lowest:
+        lowest, highest = doubles(system.lowest), doubles(system.highest)
+        for i in range(n):
+            lowest[i] = y[i] if y[i] < lowest[i] else lowest[i]
+            highest[i] = y[i] if y[i] > highest[i] else highest[i]
     w[system.clock] = system.origin + t
     _run(code, work)
     result, places, finite = doubles(out), integers(system.result_slots), True

@@ -31,10 +31,16 @@ def _chain(
 
 
 class Outputs:
-    """g(t, y, p). `parts` are expressions and the rows of g that they fill."""
+    """g(t, y, p). `parts` are expressions and the rows of g that they fill, as for `Program`."""
 
-    def __init__(self, parts: Sequence[tuple[Expr, Indices]], unknowns: int, free: Sequence[str]) -> None:
-        self.program = program = Program(parts, unknowns, free)
+    def __init__(
+        self,
+        parts: Sequence[tuple[Expr, Indices]],
+        unknowns: int,
+        free: Sequence[str],
+        places: Indices | None = None,
+    ) -> None:
+        self.program = program = Program(parts, unknowns, free, places)
         self.work = program.memory.new_work()
         self.size = len(program.results)
         self.entries = program.entries.rows, program.entries.columns
@@ -44,11 +50,17 @@ class Outputs:
         """How many numbers one time takes, for each direction."""
 
     @classmethod
-    def stacked(cls, parts: Sequence[tuple[Expr, int]], unknowns: int, free: Sequence[str]) -> "Outputs":
+    def stacked(
+        cls,
+        parts: Sequence[tuple[Expr, int]],
+        unknowns: int,
+        free: Sequence[str],
+        places: Indices | None = None,
+    ) -> "Outputs":
         """Outputs from expressions and their lengths, one after the other."""
         ends = accumulate(length for _, length in parts)
         rows = [np.arange(end - length, end) for (_, length), end in zip(parts, ends, strict=True)]
-        return cls([(e, each) for (e, _), each in zip(parts, rows, strict=True)], unknowns, free)
+        return cls([(e, each) for (e, _), each in zip(parts, rows, strict=True)], unknowns, free, places)
 
     def prepare(self, values: Mapping[str, float]) -> None:
         load_inputs(self.program, self.work, values)

@@ -51,10 +51,12 @@ _edge_at, _graph_at = row_at(Edge), record_at(GraphRecord)
 class GraphProgram(Program):
     """Its Jacobian has no entries for the parameters. It keeps the edges that lead from them instead."""
 
-    def __init__(self, parts: Sequence[tuple[Expr, Indices]], unknowns: int, free: Sequence[str]) -> None:
+    def __init__(
+        self, parts: Sequence[tuple[Expr, Indices]], unknowns: int, free: Sequence[str], places: Indices
+    ) -> None:
         self._moved = {node("input", value=name) for name in free}
         self._found: tuple[list[Indices], ...] = ([np.zeros((0, 3), np.int64)], [np.zeros((0, 3), np.int64)])
-        super().__init__(parts, unknowns, free)
+        super().__init__(parts, unknowns, free, places)
         constant, varying = map(np.concatenate, self._found)
         del self._found, self._moved
         kept = [2 * unknowns + np.arange(len(free)), np.unique(constant[:, 0]), np.unique(varying[:, 0])]

@@ -64,8 +64,10 @@ def _unless_met(
                 allowed[i] = y[i]
             return invoke(wrapped, handle, t, state, rate, out)
         controlled, near = doubles(system.controlled), True
+        sizes, origins = doubles(system.sizes), doubles(system.origins)
         for i in range(n):
-            near &= controlled[i] * abs(y[i] - allowed[i]) <= stop.rtol * abs(y[i]) + stop.atol
+            tolerance = stop.rtol * abs(y[i] - origins[i]) + stop.atol * sizes[i]
+            near &= controlled[i] * abs(y[i] - allowed[i]) <= tolerance
         stop.final, stop.met_at = near, now
     for i in range(n):
         doubles(out)[i] = np.nan

@@ -7,22 +7,46 @@ from fieldfit.registry import Capability, Plugin, hookimpl
 
 _COMPILED = frozenset({Capability.INTERNAL_SENSITIVITIES, Capability.THREADS})
 _IMPLICIT = _COMPILED | {Capability.STIFF, Capability.MASS_MATRIX}
+PATIENCE = 100
 
 
 @dataclass(frozen=True)
 class Tolerances:
+    """What is left at None is filled in, so that the options of a result repeat its run."""
+
     rtol: float = 1e-6
-    atol: float = 1e-9
-    max_steps: int = 50_000
+    atol: float | None = None
+    max_steps: int | None = None
     """Attempted steps between two break points, after which the integration has failed."""
+    scaled: bool | None = None
+    """Whether `atol` is a share of each unknown's own size. It is, unless `atol` is stated."""
+    patient: bool | None = None
+    """Whether to go on beyond `max_steps` while the end is in reach. It does, unless that is stated."""
 
     def __post_init__(self) -> None:
-        if not 1e-14 <= self.rtol < 1:
-            raise ValueError(f"rtol = {self.rtol:g} cannot be met. Choose it between 1e-14 and 1.")
-        if not 0 < self.atol < float("inf"):
-            raise ValueError(f"atol = {self.atol:g} is not positive. Give the size of a negligible value.")
-        if not 0 < self.max_steps < 2**62:
+        defaults = {"scaled": self.atol is None, "patient": self.max_steps is None}
+        for name, value in (
+            defaults | {"atol": float(f"{self.rtol / 1000:.12g}"), "max_steps": 50_000}
+        ).items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, value)
+        rtol, atol, max_steps = self.limits
+        if not 1e-14 <= rtol < 1:
+            raise ValueError(f"rtol = {rtol:g} cannot be met. Choose it between 1e-14 and 1.")
+        if not 0 < atol < float("inf"):
+            raise ValueError(f"atol = {atol:g} is not positive. Give the size of a negligible value.")
+        if not 0 < max_steps < 2**62:
             raise ValueError("max_steps must be at least 1.")
+
+    @property
+    def limits(self) -> tuple[float, float, int]:
+        """rtol, atol and max_steps."""
+        return float(self.rtol), float(self.atol or 0), int(self.max_steps or 0)
+
+    @property
+    def most_steps(self) -> int:
+        """What a run may take if it makes steady progress."""
+        return min(self.limits[2] * (PATIENCE if self.patient else 1), 2**62)
 
 
 @dataclass(frozen=True)

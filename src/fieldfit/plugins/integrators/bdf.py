@@ -29,6 +29,7 @@ from fieldfit.plugins.integrators.stepping import (
     Newton,
     Progress,
     Run,
+    attempt,
     failed,
     finished,
 )
@@ -40,7 +41,7 @@ def _steps(run: Run, progress: Progress, newton: Newton, control: OrderControl, 
     history, trial = predictor.start(run)
     progress.h, control.order, control.max_order = step_control.first_step(run, trial.weights), 1, max_order
     end, outcome = run.times[-1], STEP_TOO_SMALL
-    for _ in range(run.max_steps):
+    while attempt(run, progress):
         if not step_control.aim(progress, end):
             return failed(outcome, progress, trial.error, trial.weights)
         order = control.order

@@ -32,7 +32,7 @@ _D = (_POWERS * NODES[:, None] ** (_POWERS - 1)) @ _CUBIC
 DENSE = one_step.centred(np.vstack([np.zeros(3), _CUBIC]))
 _values, _vectors = np.linalg.eig(_D)
 _real, _complex = np.abs(_values.imag).argmin(), _values.imag.argmax()
-_REAL_VALUE, _COMPLEX_VALUE = float(_values[_real].real), complex(_values[_complex])
+REAL_VALUE, _COMPLEX_VALUE = float(_values[_real].real), complex(_values[_complex])
 _TO_REAL, _TO_COMPLEX = np.linalg.inv(_vectors)[_real].real.copy(), np.linalg.inv(_vectors)[_complex].copy()
 _FROM_REAL, _FROM_COMPLEX = _vectors[:, _real].real.copy(), 2 * _vectors[:, _complex]
 
@@ -103,7 +103,7 @@ def collocate(
                 return NOT_FINITE, 1.0
         if fresh:
             mixed[0] = _COMPLEX_VALUE / h
-            if not (compiled.factor(machine, _REAL_VALUE / h) and compiled.factor_complex(machine, mixed)):
+            if not (compiled.factor(machine, REAL_VALUE / h) and compiled.factor_complex(machine, mixed)):
                 return SINGULAR, 1.0
         _solve_stages(machine, residuals, live, n, rate, mixed)
         size = state_size = 0.0

@@ -1,14 +1,15 @@
 """The corrector of `bdf`: its implicit equation F(t, y, shift * y + offset) = 0, and that one's derivative.
 
-Sensitivities solve a linear system with the matrix of Newton's method. Where the band is narrow, it is
-factorized anew at each converged point, which also serves Newton's method, and the system is solved
-directly. Otherwise the old factors are kept, and it is solved by iteration.
+Where the band is narrow, Newton's matrix is factorized anew in each step: at the predictor, or with
+sensitivities at the converged point, so that their linear system is solved directly. Otherwise the old
+factors are kept until `staleness` objects, and the sensitivities are found by iteration.
 """
 
 import numpy as np
 
 from fieldfit.core import Array, compiled
 from fieldfit.plugins.integrators.predictor import History, Trial
+from fieldfit.plugins.integrators.staleness import is_stale
 from fieldfit.plugins.integrators.stepping import (
     DONE,
     NOT_FINITE,
@@ -24,12 +25,17 @@ from fieldfit.plugins.shared.norms import copy, norm, sensitivity_norm
 
 _NEWTON_TOLERANCE = 0.1
 _NARROW = 12
-_OLDEST = 30  # steps that one Jacobian may serve
+_OLDEST = 30  # steps that one Jacobian, and one measured rate of convergence, may serve
+
+
+@compiled.lean
+def _is_narrow(machine: int) -> bool:
+    return compiled.bandwidth(machine) <= _NARROW
 
 
 @compiled.lean
 def _is_direct(run: Run) -> bool:
-    return len(run.s) > 0 and compiled.bandwidth(run.machine) <= _NARROW
+    return len(run.s) > 0 and _is_narrow(run.machine)
 
 
 @compiled.lean
@@ -42,6 +48,8 @@ def correct_state(run: Run, t: float, shift: float, trial: Trial, newton: Newton
     outcome = _iterate(run.machine, t, shift, direct, trial, newton)
     if outcome != DONE:
         newton.shift = 0.0
+        if not direct and _is_narrow(run.machine):
+            newton.age = 0
     return outcome
 
 
@@ -51,13 +59,22 @@ def _iterate(machine: int, t: float, shift: float, direct: bool, trial: Trial, n
     y, rate, correction, previous = trial.y, trial.rate, trial.error, 0.0
     for iteration in range(4):
         renew = newton.shift == 0.0 or (direct and iteration > 0)
+        review = iteration == 0 and not (renew or direct)
         if not (
             compiled.linearize(machine, t, y, rate, correction)
-            if renew
+            if renew or review
             else compiled.residual(machine, t, y, rate, correction)
         ):
             return NOT_FINITE
-        if renew or abs(shift / newton.shift - 1) > 0.25:
+        if review and _is_narrow(machine):
+            newton.shift = shift
+            if not compiled.factor(machine, shift):
+                return SINGULAR
+        elif (
+            renew
+            or abs(shift / newton.shift - 1) > 0.25
+            or (review and is_stale(machine, newton.shift, trial.weights, trial.probe, trial.image))
+        ):
             newton.shift, newton.rate = shift, 0.7
             if not compiled.factor(machine, shift):
                 return SINGULAR

@@ -19,8 +19,10 @@ from fieldfit.plugins.integrators.stepping import (
     Ending,
     Progress,
     Run,
+    attempt,
     failed,
     finished,
+    is_end_in_reach,
 )
 from fieldfit.plugins.shared.norms import copy
 
@@ -63,7 +65,7 @@ def _steps(run: Run, progress: Progress, stiffness: explicit.Stiffness, tableau:
     if not explicit.rhs(run.machine, 0.0, ends.old, rates[0], len(weights)):
         return failed(NOT_FINITE, progress, rates[0], weights)
     outcome, last_error = STEP_TOO_SMALL, 1.0
-    for attempt in range(run.max_steps):
+    while attempt(run, progress):
         if not one_step.aim(run, progress):
             return failed(outcome, progress, work.error, weights)
         finite = _take_stages(run, progress, tableau, ends, work)
@@ -78,7 +80,7 @@ def _steps(run: Run, progress: Progress, stiffness: explicit.Stiffness, tableau:
         one_step.accept(progress, ends)
         if progress.t == run.times[-1]:
             return finished(progress)
-        if explicit.is_end_out_of_reach(run, progress, attempt):
+        if not is_end_in_reach(run, progress, progress.h):
             eigenvalue = explicit.eigenvalue(run, ends, rates[final], work.point, rates[final - 1])
             if explicit.is_too_stiff(run, stiffness, progress.h * eigenvalue > 0.7 * tableau.stability):
                 return failed(STIFF, progress, work.point, weights)

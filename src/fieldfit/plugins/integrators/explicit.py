@@ -45,11 +45,6 @@ def write_outputs(run: Run, progress: Progress, ends: Ends, table: Array, rates:
 
 
 @compiled.lean
-def is_end_out_of_reach(run: Run, progress: Progress, attempt: int) -> bool:
-    return bool(run.times[-1] - progress.t > progress.h * (run.max_steps - attempt))
-
-
-@compiled.lean
 def eigenvalue(run: Run, ends: Ends, rate: Array, other: Array, other_rate: Array) -> float:
     """The size of the one that governs how a point differs from the step's end. Overwrites that point."""
     for i in range(len(other)):
@@ -61,7 +56,7 @@ def eigenvalue(run: Run, ends: Ends, rate: Array, other: Array, other_rate: Arra
 
 
 class Stiffness:
-    """A count of the steps that are too short to reach the end within `max_steps`."""
+    """A count of the steps that are too short to reach the end within the limit."""
 
     limited: int
     """Those that stability limited."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from fieldfit.core import Array, compiled
 from fieldfit.plugins.integrators.one_step import Ends, combine, dense_factors, magnitude
+from fieldfit.plugins.integrators.staleness import is_stale
 from fieldfit.plugins.integrators.stepping import Progress, Run
+from fieldfit.plugins.shared.norms import norm
 
 NARROW = 16
 """Up to this bandwidth a factorization is cheaper than further iterations with an old one."""
@@ -94,3 +96,26 @@ def filtered_error(run: Run, ends: Ends, scratch: Scratch) -> float:
         compiled.add_mass_times(run.machine, 1.0, rate[n:], out[n:], len(out) // n - 1)
     solve(run.machine, out, n)
     return magnitude(out, ends.new, ends.weights, run.rtol)
+
+
+@compiled.inner
+def hidden_error(
+    run: Run, progress: Progress, shift: float, ends: Ends, table: Array, rows: Array, scratch: Scratch
+) -> float:
+    """What stale factors hid: the size of the Newton correction at the step's end, with fresh ones.
+
+    It is 0 if the factors, which have this shift, still fit there. Otherwise they are replaced.
+    """
+    machine, n = run.machine, len(ends.weights)
+    values, rates = np.empty(table.shape[1]), np.empty(table.shape[1])
+    dense_factors(table, 1.0, values, rates)
+    combine(0.0, ends.old, 1 / progress.h, rates, rows, scratch.rate[:n])
+    correction = scratch.error[:n]
+    if not compiled.linearize(machine, progress.t_new, ends.new, scratch.rate, correction):
+        return np.inf
+    if not is_stale(machine, shift, ends.weights, scratch.point, scratch.rate):
+        return 0.0
+    if not compiled.factor(machine, shift):
+        return np.inf
+    compiled.solve(machine, correction, compiled.word(1))
+    return max(norm(correction, ends.weights), 1e-10)

@@ -28,6 +28,7 @@ from fieldfit.plugins.integrators.stepping import (
     Ending,
     Progress,
     Run,
+    attempt,
     failed,
     finished,
 )
@@ -47,7 +48,7 @@ def _steps(run: Run, progress: Progress, tables: Tables, record: NDArray[Any]) -
         control.costs[row] = limex_step.first_increment(row + 1) + (row + 1) * factorization
     work = limex_step.new_work(tables.results.shape[1], len(ends.old))
     outcome, target, landing = STEP_TOO_SMALL, min(2, rows - 1), False
-    for _ in range(run.max_steps):
+    while attempt(run, progress):
         if not one_step.aim(run, progress):
             return failed(outcome, progress, work.scratch.error, ends.weights)
         output = run.times[progress.written]
@@ -64,6 +65,10 @@ def _steps(run: Run, progress: Progress, tables: Tables, record: NDArray[Any]) -
         target, ratio = extrapolation.choose(control, row, progress.rejections == 0)
 
         defect = _defect(run, progress, tables.dense[row], ends, work)
+        if defect <= 2:
+            shift, table = (row + 2) / progress.h, tables.dense[row]  # the factors are the last row's
+            hidden = implicit.hidden_error(run, progress, shift, ends, table, work.increments, work.scratch)
+            defect = max(defect, hidden)
         limit = extrapolation.proposal(0.5 * defect, row + 2)
         if defect > 2:
             one_step.reject(progress, limit)
@@ -128,13 +133,13 @@ class _Master(CompiledIntegrator):
 
 class Limex:
     def __init__(self, options: LimexOptions) -> None:
-        self.rtol, self.atol, self._options = float(options.rtol), float(options.atol), options
+        (self.rtol, self.atol, _), self._options = options.limits, options
 
     def integrate(self, system: System, task: Task) -> Trajectory | Failure:
         options = self._options
         kind: type[CompiledIntegrator]
         if task.record is None:
-            room = min(options.max_steps, _LONGEST_RECORD) * options.replay
+            room = min(options.most_steps, _LONGEST_RECORD) * options.replay
             kind, record = _Master, np.empty(room, dtype_of(RecordedStep))
         else:
             kind, record = Slave, stretched(task.record, task.times[-1])

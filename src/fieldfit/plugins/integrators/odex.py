@@ -22,8 +22,10 @@ from fieldfit.plugins.integrators.stepping import (
     Ending,
     Progress,
     Run,
+    attempt,
     failed,
     finished,
+    is_end_in_reach,
 )
 from fieldfit.plugins.shared.norms import copy
 
@@ -39,7 +41,7 @@ def _steps(run: Run, progress: Progress, stiffness: explicit.Stiffness, tables: 
     if not explicit.rhs(run.machine, 0.0, ends.old, rates[OLD], len(run.y)):
         return failed(NOT_FINITE, progress, rates[OLD], ends.weights)
     outcome, target = STEP_TOO_SMALL, min(2, rows - 1)
-    for attempt in range(run.max_steps):
+    while attempt(run, progress):
         if not one_step.aim(run, progress):
             return failed(outcome, progress, work.error, ends.weights)
         outcome, row, error = _extrapolate(run, progress, tables, control, target, ends, work)
@@ -64,7 +66,7 @@ def _steps(run: Run, progress: Progress, stiffness: explicit.Stiffness, tables: 
         one_step.accept(progress, ends)
         if progress.t == run.times[-1]:
             return finished(progress)
-        if explicit.is_end_out_of_reach(run, progress, attempt):
+        if not is_end_in_reach(run, progress, progress.h):
             eigenvalue = explicit.eigenvalue(run, ends, rates[NEW], work.point, rates[2 * (row + 1) ** 2 + 1])
             limited = progress.h * eigenvalue > 2.5 + 0.7 * row  # the edge of stability is at 4 + row
             if explicit.is_too_stiff(run, stiffness, limited):

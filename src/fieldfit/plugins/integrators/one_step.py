@@ -46,9 +46,10 @@ def start(run: Run, progress: Progress) -> Ends:
 @compiled.lean
 def weigh(run: Run, ends: Ends) -> None:
     """Set the weights with which `magnitude` is 1 for an error at the tolerance."""
-    controlled = compiled.controlled(run.machine)
+    controlled, (sizes, origins) = compiled.controlled(run.machine), compiled.scales(run.machine)
     for i in range(len(ends.weights)):
-        ends.weights[i] = controlled[i] / (run.atol + run.rtol * max(abs(ends.old[i]), abs(ends.new[i])))
+        distance = max(abs(ends.old[i] - origins[i]), abs(ends.new[i] - origins[i]))
+        ends.weights[i] = controlled[i] / (run.atol * sizes[i] + run.rtol * distance)
 
 
 @compiled.inner

@@ -31,13 +31,17 @@ class Trial(NamedTuple):
     """Newton's corrections, and then the difference from a predictor."""
     s_work: Array
     weights: Array
+    probe: Array
+    """This and the next are room for `is_stale`."""
+    image: Array
 
 
 @compiled.inner
 def start(run: Run) -> tuple[History, Trial]:
     n, size = len(run.y), len(run.s)
     history = History(np.zeros(KEPT), np.zeros((KEPT, n)), np.zeros((KEPT, size)), new_weights())
-    trial = Trial(run.y, np.zeros(n), np.zeros(n), np.zeros(size), np.zeros(n), np.zeros(size), np.zeros(n))
+    y, s = np.zeros((6, n)), np.zeros((2, size))
+    trial = Trial(run.y, y[0], y[1], s[0], y[2], s[1], y[3], y[4], y[5])
     copy(run.y, history.states[0])
     copy(run.s, history.sensitivities[0])
     copy(run.s, history.sensitivities[-1])

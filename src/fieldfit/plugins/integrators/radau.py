@@ -11,7 +11,7 @@ See Hairer and Wanner, Solving Ordinary Differential Equations II (1996), sectio
 
 from fieldfit.core import Array, Failure, System, Task, Trajectory, compiled
 from fieldfit.plugins.integrators import Tolerances, implicit, one_step
-from fieldfit.plugins.integrators.collocation import DENSE, NODES, Work, collocate, new_work
+from fieldfit.plugins.integrators.collocation import DENSE, NODES, REAL_VALUE, Work, collocate, new_work
 from fieldfit.plugins.integrators.one_step import Ends
 from fieldfit.plugins.integrators.stepping import (
     DONE,
@@ -21,6 +21,7 @@ from fieldfit.plugins.integrators.stepping import (
     Ending,
     Progress,
     Run,
+    attempt,
     failed,
     finished,
 )
@@ -46,7 +47,7 @@ def _steps(run: Run, progress: Progress, control: StepControl, dense: Array) -> 
         for i in range(len(run.rate)):
             work.last_z[stage, i] = NODES[stage] * progress.h * run.rate[i]
     outcome, (slow, idle) = STEP_TOO_SMALL, implicit.reuse_limits(run.machine)
-    for _ in range(run.max_steps):
+    while attempt(run, progress):
         if not one_step.aim(run, progress):
             return failed(outcome, progress, work.scratch.error, ends.weights)
         h = progress.h
@@ -62,6 +63,10 @@ def _steps(run: Run, progress: Progress, control: StepControl, dense: Array) -> 
         outcome = STEP_TOO_SMALL
         _set_end(run, ends, work.z)
         error = _estimate_error(run, progress, dense, ends, work)
+        if error <= 1:
+            hidden = implicit.hidden_error(run, progress, REAL_VALUE / h, ends, dense, work.z, work.scratch)
+            if hidden:
+                error, control.factored_h = max(error, hidden), 0.0
         if error > 1:
             one_step.reject(progress, 0.1 if progress.steps == 0 else max(0.85 * error**-0.25, 0.2))
             continue

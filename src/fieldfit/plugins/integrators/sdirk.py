@@ -30,6 +30,7 @@ from fieldfit.plugins.integrators.stepping import (
     Newton,
     Progress,
     Run,
+    attempt,
     failed,
     finished,
 )
@@ -147,7 +148,7 @@ def _steps(run: Run, progress: Progress, newton: Newton, tables: Tables) -> Endi
     copy(run.rate, work.first_rate)
     newton.rate = 0.5
     outcome, (slow, idle) = STEP_TOO_SMALL, implicit.reuse_limits(run.machine)
-    for _ in range(run.max_steps):
+    while attempt(run, progress):
         if not one_step.aim(run, progress):
             return failed(outcome, progress, work.scratch.error, ends.weights)
         renew = abs(newton.shift * progress.h / _SHIFT - 1) > 1e-6
@@ -159,6 +160,11 @@ def _steps(run: Run, progress: Progress, newton: Newton, tables: Tables) -> Endi
 
         outcome = STEP_TOO_SMALL
         error, between = _estimate_errors(run, progress, tables, ends, work)
+        if max(error, between) <= 1:
+            shift = _SHIFT / progress.h
+            hidden = implicit.hidden_error(run, progress, shift, ends, tables.dense, work.z, work.scratch)
+            if hidden:
+                error, newton.shift = max(error, hidden), 0.0
         ratio = 0.85 * min((error + 1e-10) ** -0.25, (between + 1e-10) ** (-1 / 3))
         if max(error, between) > 1:
             one_step.reject(progress, 0.1 if progress.steps == 0 else max(ratio, 0.2))

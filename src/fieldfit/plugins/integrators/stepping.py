@@ -1,6 +1,7 @@
 """What the compiled integrators have in common: their state, their outcomes, and the way in from Python."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Run(NamedTuple):
     rtol: float
     atol: float
     max_steps: int
+    most_steps: int
     states: Array
     """To be filled, a row for each time. Likewise `sensitivities`."""
     sensitivities: Array
@@ -50,6 +52,9 @@ class Progress:
     """Since the last accepted step."""
     written: int
     """The outputs that are filled."""
+    attempts: int
+    reviewed: float
+    """The time reached when the pace was last reviewed."""
 
 
 class Newton:
@@ -65,6 +70,23 @@ class Newton:
 
 Ending = tuple[int, float, int, int]
 """The outcome, the time reached, the number of steps, and the unknown to blame."""
+
+
+@compiled.lean
+def attempt(run: Run, progress: Progress) -> bool:
+    """Count one more. After each `max_steps` of them, False if their pace does not lead to the end."""
+    if progress.attempts and progress.attempts % run.max_steps == 0:
+        pace = (progress.t - progress.reviewed) / run.max_steps
+        if not is_end_in_reach(run, progress, pace):
+            return False
+        progress.reviewed = progress.t
+    progress.attempts += 1
+    return True
+
+
+@compiled.lean
+def is_end_in_reach(run: Run, progress: Progress, h: float) -> bool:
+    return bool(run.times[-1] - progress.t <= h * (run.most_steps - progress.attempts))
 
 
 @compiled.lean
@@ -84,8 +106,8 @@ class CompiledIntegrator:
     records: tuple[type, ...] = ()
 
     def __init__(self, options: Tolerances, *extra: Any) -> None:
-        self.rtol, self.atol = float(options.rtol), float(options.atol)
-        self._max_steps, self._extra = int(options.max_steps), extra
+        self.rtol, self.atol, max_steps = options.limits
+        self._steps, self._extra = (max_steps, options.most_steps), extra
 
     def integrate(self, system: System, task: Task) -> Trajectory | Failure:
         count, (n, k) = len(task.times), task.sensitivities.shape
@@ -94,11 +116,13 @@ class CompiledIntegrator:
             np.array(x, dtype=float).ravel() for x in (task.times, task.state, task.rate, task.sensitivities)
         )
         run = Run(
-            system.machine, times, y, rate, s, self.rtol, self.atol, self._max_steps, states, sensitivities
+            system.machine, times, y, rate, s, self.rtol, self.atol, *self._steps, states, sensitivities
         )
         outcome, t, steps, worst = type(self).steps(
             run, *map(new_record, (Progress, *self.records)), *self._extra
         )
         if outcome != DONE:
-            return system.failure(t, _REASONS[outcome], worst)
+            return replace(
+                system.failure(t, _REASONS[outcome], worst), out_of_steps=outcome == TOO_MANY_STEPS
+            )
         return Trajectory(states, sensitivities.reshape(count, n, k), steps)

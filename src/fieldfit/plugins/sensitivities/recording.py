@@ -96,9 +96,9 @@ def _solve_step(task: Recording, history: StepHistory, k: int, curvature: float,
     curvature = _newton(task.machine, times[k], curvature, y, work)
     if not np.isnan(curvature):
         advance_sensitivities(task.machine, work.probes, k, work.lagrange, work.error, compiled.word(1))
-        s = work.probes[k % KEPT]
+        s, (sizes, origins) = work.probes[k % KEPT], compiled.scales(task.machine)
         for i in range(len(y)):
-            tolerance = task.atol + task.rtol * (abs(y[i]) + abs(s[i]))
+            tolerance = task.atol * sizes[i] + task.rtol * (abs(y[i] - origins[i]) + abs(s[i]))
             work.probe_weights[i] = controlled[i] / (_PROBE_SLACK * tolerance)
     return curvature
 

@@ -11,9 +11,9 @@ SENSITIVITY_SLACK = 30.0
 @compiled.inner
 def set_weights(machine: int, y: Array, rtol: float, atol: float, weights: Array) -> None:
     """The weights with which `norm` is 1 for an error at the tolerance."""
-    controlled = compiled.controlled(machine)
+    controlled, (sizes, origins) = compiled.controlled(machine), compiled.scales(machine)
     for i in range(len(y)):
-        weights[i] = controlled[i] / (atol + rtol * abs(y[i]))
+        weights[i] = controlled[i] / (atol * sizes[i] + rtol * abs(y[i] - origins[i]))
 
 
 @compiled.reduction

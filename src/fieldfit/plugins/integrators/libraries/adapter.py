@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar
 
@@ -26,28 +27,25 @@ class LibraryIntegrator:
 
     def __init__(self, options: Any) -> None:
         self.options = options
-        self.rtol, self.atol, self.max_steps = (
-            float(options.rtol),
-            float(options.atol),
-            min(options.max_steps, 2**31 - 1),
-        )
+        self.rtol, self.atol, _ = options.limits
+        self.max_steps = min(options.most_steps, 2**31 - 1)
 
     def states(self, callbacks: Any, task: Task) -> Array:
-        """The states at the task's times. Raises Stopped when the library gives up."""
+        """The states at the task's times, counted from their origins. Raises Stopped on giving up."""
         raise NotImplementedError
 
     def integrate(self, system: System, task: Task) -> Trajectory | Failure:
         with np.errstate(all="ignore"):
-            callbacks = self.view(system, task, self.rtol, self.atol, self.max_steps)
+            callbacks = self.view(system, task, self.options)
             try:
                 with _ONE_AT_A_TIME, _silence(), _interrupts_to(callbacks.abort):
-                    states = self.states(callbacks, task)
+                    states = self.states(callbacks, replace(task, state=task.state - callbacks.origins))
             except Stopped as stop:
                 return callbacks.failure(stop)
             finally:
                 if callbacks.error:
                     raise callbacks.error from None
-            return callbacks.trajectory(states)
+            return callbacks.trajectory(states + callbacks.origins)
 
 
 def require_dense(size: int, limit: int) -> None:

@@ -51,7 +51,7 @@ class AssimuloRadau5(LibraryIntegrator):
             problem.jac = lambda t, y: callbacks.jacobian(t, y).toarray()
         solver = Radau5ODE(problem)
         solver.linear_solver, solver.inith = "SPARSE" if is_sparse else "DENSE", 1e-6 * callbacks.end
-        callbacks.max_times = np.inf  # a step has several times; the library counts for itself
+        callbacks.times_a_step = 30  # three for each of its Newton iterations, at most
         states = advance(solver, self, callbacks.atol, task)
         callbacks.steps = solver.statistics["nsteps"]
         return states

@@ -4,6 +4,8 @@ No callback raises or returns NaN, on which CVODE can loop for ever. Without a v
 the adapter asks its library for a shorter step, or to give up if `stopping`. Each view offers its Newton
 matrix for a direct solver, and as a preconditioner for GMRES, which is how a library without a bordered
 band solver gets the use of ours.
+
+A library applies rtol to the size of each unknown, so it is given them counted from their origins.
 """
 
 from collections.abc import Callable
@@ -14,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from fieldfit.core import Array, Failure, Matrix, System, Task, Trajectory
+from fieldfit.plugins.integrators import Tolerances
 
 _IGNORED = 1e30  # an absolute tolerance that takes an unknown out of the error norm
 _MOST_IDLE = 100  # times in a row that differ by rounding alone
@@ -36,12 +39,15 @@ def half_widths(pattern: Matrix) -> tuple[int, int]:
 
 
 class Callbacks:
-    def __init__(self, system: System, task: Task, rtol: float, atol: float, max_steps: int) -> None:
-        self.system, self.size, self._task, self._tolerances = system, system.size, task, (rtol, atol)
-        self.atol: Array = np.where(system.controlled(), atol, _IGNORED)
+    def __init__(self, system: System, task: Task, options: Tolerances) -> None:
+        self.system, self.size, self._task = system, system.size, task
+        (self._rtol, atol, self._max_steps), self._most_steps = options.limits, options.most_steps
+        sizes, self.origins = system.scales()
+        self.atol: Array = np.where(system.controlled(), atol * sizes, _IGNORED * sizes)
         self.end = float(task.times[-1])
         self.error: BaseException | None = None
-        self.max_times: float = max_steps
+        self.times_a_step = 1
+        self._reviewed, self._hopeless = 0.0, False
         self.steps = 0
         """At how many times the system was asked for: the attempted steps of a multistep method."""
         self._time, self._not_finite_at = 0.0, -np.inf
@@ -65,7 +71,7 @@ class Callbacks:
     @property
     def stopping(self) -> bool:
         """Whether the library should give up, after an exception or too many steps."""
-        return self.error is not None or self.steps > self.max_times or self._idle > _MOST_IDLE
+        return self.error is not None or self._hopeless or self._idle > _MOST_IDLE
 
     def precondition(self, b: Array) -> Array:
         """The solution with the Newton matrix of the last `factor`, or just `b` if that failed."""
@@ -87,7 +93,7 @@ class Callbacks:
             )
             unknown = np.isfinite(self.system.residual(*self._not_finite)).argmin()
             return self.system.failure(stop.t, reason, int(unknown))
-        if self.steps > self.max_times or stop.flag == TOO_MUCH_WORK:
+        if self._hopeless or stop.flag == TOO_MUCH_WORK:
             reason = "it needs more steps than max_steps. Check the parameters, or raise rtol or max_steps"
         else:
             words = "the step size shrank to nothing" if self.stopping else f'the library says "{stop.words}"'
@@ -95,7 +101,7 @@ class Callbacks:
                 f"{words}. The solution may blow up or jump there: check the signs, start values and bounds"
             )
         _, state, rate = self._last
-        fastest = np.abs(rate) / (self.atol + self._tolerances[0] * np.abs(state))
+        fastest = np.abs(rate) / (self.atol + self._rtol * np.abs(state - self.origins))
         return self.system.failure(stop.t, reason, int(np.nan_to_num(fastest).argmax()))
 
     def _half_widths(self) -> tuple[int, int] | None:
@@ -117,8 +123,16 @@ class Callbacks:
             self._last = (t, state.copy(), rate.copy())
         if is_new:
             self._idle = 0 if abs(t - self._time) > 1e-14 * t else self._idle + 1
+            self._review_pace()
             self.steps, self._time = self.steps + 1, t
         return result if finite else None
+
+    def _review_pace(self) -> None:
+        """After each `max_steps` steps, give up if their pace does not lead to the end."""
+        rounds, rest = divmod(self.steps, self._max_steps * self.times_a_step)
+        if rounds and not rest:
+            reach = (self._time - self._reviewed) * (self._most_steps / self._max_steps - rounds)
+            self._reviewed, self._hopeless = self._time, reach <= self.end - self._time
 
     def _matrix(self, function: Callable[..., Matrix], *arguments: Any) -> Matrix:
         """Finite in any case, since not every library's factorization survives a NaN."""
@@ -131,14 +145,14 @@ class Residual(Callbacks):
     """F(t, y, y') = 0, whose Newton matrix is J + shift * M."""
 
     def residual(self, t: float, state: Array, rate: Array) -> Array | None:
-        result: Array | None = self._guarded(None, self._residual, t, state, rate)
+        result: Array | None = self._guarded(None, self._residual, t, state + self.origins, rate)
         return result
 
     def jacobian(self, t: float, state: Array, rate: Array, shift: float) -> Matrix:
-        return self._matrix(self._jacobian, t, state, rate, shift)
+        return self._matrix(self._jacobian, t, state + self.origins, rate, shift)
 
     def factor(self, t: float, state: Array, rate: Array, shift: float) -> None:
-        self._guarded(None, self.system.linearize, t, state, rate)
+        self._guarded(None, self.system.linearize, t, state + self.origins, rate)
         self._solve = self.system.solve if self._guarded(False, self.system.factor, shift) else None
 
     def _half_widths(self) -> tuple[int, int] | None:
@@ -157,23 +171,23 @@ class Residual(Callbacks):
 class Slope(Callbacks):
     """y' = f(t, y), whose Newton matrix is I - gamma * df/dy."""
 
-    def __init__(self, system: System, task: Task, rtol: float, atol: float, max_steps: int) -> None:
-        super().__init__(system, task, rtol, atol, max_steps)
-        system.enable_explicit(atol)
+    def __init__(self, system: System, task: Task, options: Tolerances) -> None:
+        super().__init__(system, task, options)
+        system.enable_explicit(options.limits[1])
 
     @cached_property
     def pattern(self) -> Matrix | None:
         return self.system.slope_pattern()
 
     def slope(self, t: float, state: Array) -> Array | None:
-        result: Array | None = self._guarded(None, self._slope, t, state)
+        result: Array | None = self._guarded(None, self._slope, t, state + self.origins)
         return result
 
     def jacobian(self, t: float, state: Array) -> Matrix:
-        return self._matrix(self.system.slope_jacobian, t, state)
+        return self._matrix(self.system.slope_jacobian, t, state + self.origins)
 
     def factor(self, t: float, state: Array, gamma: float) -> None:
-        self._solve = self._guarded(None, self.system.slope_solver, t, state, gamma)
+        self._solve = self._guarded(None, self.system.slope_solver, t, state + self.origins, gamma)
 
     def trajectory(self, states: Array) -> Trajectory | Failure:
         for t, state in zip(self._task.times, states, strict=True):

@@ -1,0 +1,121 @@
+"""The numerical error of a simulation: its distance from a second opinion, beside each observable's range."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldfit.base.arrays import Array
+from fieldfit.base.errors import ComputationError
+from fieldfit.base.failure import Failure
+from fieldfit.base.findings import Code, CodedWarning
+from fieldfit.base.internal import internal
+from fieldfit.fitting.method import Method
+from fieldfit.fitting.numerical_error.resolution import Resolution
+from fieldfit.fitting.numerical_error.second_opinion import (
+    Run,
+    extrapolation,
+    imbalance_warnings,
+    second_grid,
+    second_opinion,
+    time_remedy,
+)
+from fieldfit.model.problem import Problem
+from fieldfit.optimize.identifiability import listed
+from fieldfit.simulation.readout import Request
+
+ALLOWED = 0.01
+ALLOWED_IN_TIME = 0.003
+"""Shares of an observable's range: for the whole error, and for that of the time integration alone."""
+_FURTHER = np.linspace(0, 1, 14) ** 1.3  # times at which the range is taken too, unevenly against aliasing
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    run: Run
+    errors: dict[str, float]
+    shares: dict[str, float]
+    """Of the ranges."""
+
+
+def check_simulation(
+    problem: Problem, number: int, tried: Sequence[Method], run: Run, times: Array
+) -> tuple[dict[str, float], list[CodedWarning]]:
+    """The largest error of each observable of one experiment, and the warnings. Raises FieldfitError.
+
+    `tried` are the method, and what it became if its integrator was changed.
+    """
+    unknowns, experiment = run[0].unknowns, internal(problem).experiments[number]
+    here = Resolution.of_method(problem, tried[-1], bool(unknowns))
+    if not (here.points or unknowns):
+        return dict.fromkeys(map(experiment.qualified, run[0].slices), 0.0), []
+
+    def compare(there: Resolution) -> _Comparison:
+        return _compare(*there.settings(problem), number, run, times, extrapolation(here, there))
+
+    there, whole = second_opinion(here, second_grid(here, run[:1]), tried if unknowns else [], compare)
+    culprit, remedy, limit, shown = "grid", "Use more --points, or a grading.", ALLOWED, whole
+    if unknowns and max(whole.shares.values()) > ALLOWED_IN_TIME:
+        alone = second_opinion(here, here, tried, compare) if here.points else (there, whole)
+        if max(alone[1].shares.values()) > ALLOWED_IN_TIME:
+            (there, shown), culprit, limit = alone, "time integration", ALLOWED_IN_TIME
+            remedy = time_remedy(here, tried[-1], [shown.run])
+    warnings = imbalance_warnings([run[1], whole.run[1]])
+    if large := {experiment.qualified(n): share for n, share in shown.shares.items() if share > limit}:
+        message = (
+            f"The {culprit} is shaping the answer ({here}). Judging by a solution at {there}, the numerical "
+            f"error as a share of the range is {_listed_shares(large)}. {remedy}"
+        )
+        warnings.insert(0, CodedWarning(Code.NUMERICAL_ERROR, message, large))
+    return {experiment.qualified(name): error for name, error in whole.errors.items()}, warnings
+
+
+def _compare(
+    problem: Problem, method: Method, number: int, run: Run, times: Array, factor: float
+) -> _Comparison:
+    (first, found), start = run, run[0].model.t_start
+    observables = {
+        name: replace(observable, positions=first.discretization.outputs[name].positions)
+        for name, observable in first.model.observables.items()
+    }
+    model = replace(internal(problem).experiments[number].model, observables=observables)
+    further = np.append(times, start + _FURTHER * (times.max() - start))
+    requests = {name: Request(times if o.average else further) for name, o in observables.items()}
+    simulation = method.create_simulation(model, requests)
+    second = simulation.run(method.create_integrator(), np.array([p.start for p in simulation.parameters]))
+    if isinstance(second, Failure):
+        raise ComputationError(f"the second solution failed: {second}")
+    errors, shares = {}, {}
+    for name, rows in simulation.slices.items():
+        assert second.noise is not None
+        values = second.values[rows].reshape(len(requests[name].times), -1)
+        misses = np.abs(
+            factor * (found.values[first.slices[name]].reshape(len(times), -1) - values[: len(times)])
+        )
+        if observables[name].positions is not None:
+            misses[times == start] = 0.0  # at its own nodes, the initial profile is exact
+        errors[name] = float(np.nan_to_num(misses, nan=np.inf, posinf=np.inf).max())
+        scale = _range(values, requests[name].times == start)
+        # The second opinion has a tenth of the tolerance, and its errors add up over the steps.
+        shares[name] = errors[name] / scale if errors[name] > 300 * second.noise[rows].max() else 0.0
+    return _Comparison((simulation, second), errors, shares)
+
+
+def _range(values: Array, at_start: Array) -> float:
+    """The start, where a flux may be singular, counts only up to the later size. A constant has its size."""
+    later, first = (part[np.isfinite(part)] for part in (values[~at_start], values[at_start]))
+    if not later.size:
+        later = first
+    size = float(np.abs(later).max(initial=1e-300))
+    extent = float(np.ptp(np.append(later, first.clip(-2 * size, 2 * size)))) if later.size else 0.0
+    return extent if extent > 1e-9 * size else size
+
+
+def _listed_shares(shares: Mapping[str, float]) -> str:
+    ranked = sorted(shares, key=shares.__getitem__, reverse=True)
+    parts = [
+        f"{100 * shares[name]:.2g}% for {name}" if shares[name] < 1 else f"over 100% for {name}"
+        for name in ranked[:_MOST_NAMED]
+    ]
+    return listed(parts + ([f"less for {len(ranked) - _MOST_NAMED} more"] if ranked[_MOST_NAMED:] else []))

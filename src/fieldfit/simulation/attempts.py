@@ -1,0 +1,155 @@
+"""Repeating a run until its solution bears out the scales and the form that it was computed with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldfit.base.failure import Failure
+from fieldfit.model.model import Model
+from fieldfit.simulation.dynamics import Dynamics
+from fieldfit.simulation.extent import Extent
+from fieldfit.simulation.integrator import Integrator
+from fieldfit.simulation.prediction import Prediction
+from fieldfit.simulation.readout import Readout
+from fieldfit.simulation.scales import Guess, Scales
+
+_MOST_ATTEMPTS = 8
+_SWAMPED = 1000.0  # times rtol: an observable with a larger share of noise needs lower tolerances
+_LOWERING, _RAISING = 1e-6, 300.0
+_JUMP = (
+    "the quantity in dt() jumps as the solution crosses a condition, and no value of the unknown stores a "
+    "part of the jump. Spread it over a narrow range w: for where(T > T0, 1, 0) write min(1, max(0, (T - "
+    "T0)/w))."
+)
+
+
+@dataclass(frozen=True)
+class Care:
+    """What a simulation sees to beyond the integrator's own options."""
+
+    scaled: bool = False
+    """Whether each unknown gets a tolerance from its own size."""
+    ceiling: float = np.inf
+    """Then no absolute tolerance is above this."""
+    conservative: bool = False
+    """Whether to take that form even where no storage is steep."""
+
+
+class Attempts:
+    def __init__(self, model: Model, dynamics: Dynamics, readout: Readout, care: Care) -> None:
+        self._dynamics, self._readout, self._start = dynamics, readout, model.inputs
+        self._scales = Scales(dynamics.compiled, dynamics.owners, care.ceiling) if care.scaled else None
+        self._reference: Guess | None = None
+        self._extent = Extent()
+        self._always = dynamics.storage is not None and (care.conservative or dynamics.storage.timed)
+        self._steep = False
+        """Whether the last run found it so. The next one probably will."""
+
+    def settle(
+        self,
+        attempt: Callable[[], Prediction | Failure],
+        integrator: Integrator,
+        inputs: Mapping[str, float],
+        whole: bool = True,
+    ) -> Prediction | Failure:
+        """The last of the attempts. A part of the horizon, not the `whole`, says nothing about the scales."""
+        if self._scales:
+            result = self._with_suitable_scales(self._scales, attempt, integrator, inputs, whole)
+        else:
+            result = self._in_suitable_form(attempt)
+        return result if isinstance(result, Failure) else self._with_credible_noise(result, integrator)
+
+    def _with_credible_noise(self, result: Prediction, integrator: Integrator) -> Prediction:
+        """The terms of a fast reaction magnify a change in the unknowns, but errors keep its equilibrium."""
+        dynamics, peaks = self._dynamics, np.zeros(self._dynamics.owners.max() + 1)
+        if result.noise is None or not result.snapshots:
+            return result
+        np.maximum.at(peaks, dynamics.owners, np.abs([state for _, state in result.snapshots]).max(axis=0))
+        peaks[peaks == 0] = np.inf
+        share = integrator.rtol + integrator.atol * (dynamics.compiled.sizes / peaks[dynamics.owners]).max()
+        for rows in self._readout.slices.values():
+            result.noise[rows] = np.minimum(
+                result.noise[rows], 10 * share * np.abs(result.values[rows]).max(initial=0.0)
+            )
+        return result
+
+    def _with_suitable_scales(
+        self,
+        scales: Scales,
+        attempt: Callable[[], Prediction | Failure],
+        integrator: Integrator,
+        inputs: Mapping[str, float],
+        whole: bool,
+    ) -> Prediction | Failure:
+        self._reference = self._reference or self._guess(scales, self._start)
+        scales.begin(self._reference, integrator.rtol, integrator.atol)
+        result = self._in_suitable_form(attempt)
+        if not whole:
+            return result
+        if isinstance(result, Failure) and result.time is not None:
+            # Rounding errors may be larger than was guessed, at these parameters or later in the run.
+            scales.begin(self._guess(scales, inputs), integrator.rtol, integrator.atol)
+            if not scales.multiply(_RAISING) or isinstance(
+                looser := self._in_suitable_form(attempt), Failure
+            ):
+                return result
+            result = looser
+        for _ in range(_MOST_ATTEMPTS):
+            if not scales.revise(self._extent):
+                break
+            result = self._in_suitable_form(attempt)
+        if self._is_swamped(result, integrator.rtol) and scales.multiply(_LOWERING):
+            if not isinstance(finer := self._in_suitable_form(attempt), Failure):
+                return finer
+            if not isinstance(result, Failure):  # the caller may need the system as it was in that run
+                scales.multiply(1 / _LOWERING)
+                return self._in_suitable_form(attempt)
+        return result
+
+    def _is_swamped(self, result: Prediction | Failure, rtol: float) -> bool:
+        """As the logarithm of a decayed unknown is, or the first trace of a front far from its source."""
+        if isinstance(result, Failure):
+            return result.time is None
+        assert result.noise is not None
+        return any(
+            result.noise[rows].max(initial=0.0)
+            > _SWAMPED * rtol * np.abs(result.values[rows]).max(initial=0.0)
+            > 0
+            for rows in self._readout.slices.values()
+        )
+
+    def _guess(self, scales: Scales, inputs: Mapping[str, float]) -> Guess:
+        dynamics, n = self._dynamics, self._dynamics.system.size
+        dynamics.prepare(inputs, np.zeros((len(dynamics.compiled.free), 0)))
+        intervals = dynamics.schedule.smooth_intervals(inputs, self._readout.times[-1])
+        first = intervals[0]
+        with np.errstate(all="ignore"):
+            start = dynamics.initial.values(np.array([first.begin]), first.inside, np.zeros((1, n)))
+            start, jumped = np.nan_to_num(start, posinf=0.0, neginf=0.0), np.zeros(n)
+            for interval in intervals:
+                for event in interval.events:
+                    after = dynamics.jumps[event].values(np.array([interval.begin]), interval.inside, start)
+                    jumped = np.fmax(jumped, np.abs(after - start)[0])
+            some = [*intervals[:3], *intervals[3 :: 1 + len(intervals) // 5]]
+            return scales.guess(dynamics.system, start[0], jumped, some)
+
+    def _in_suitable_form(self, attempt: Callable[[], Prediction | Failure]) -> Prediction | Failure:
+        dynamics, storage = self._dynamics, self._dynamics.storage
+        if storage or self._scales:
+            dynamics.extent = self._extent = Extent()
+        if storage is None:
+            return attempt()
+        conservative = self._always or self._steep
+        dynamics.form = form = dynamics.conservative if conservative else dynamics.plain
+        extremes = form.compiled.watch_extremes()
+        result = attempt()
+        tried = extremes[:, form.places[: dynamics.system.size]]
+        self._steep, jumping = storage.survey(
+            tried, self._extent, dynamics.compiled.origin, dynamics.compiled.inner_time
+        )
+        if not conservative:
+            return self._in_suitable_form(attempt) if self._steep else result
+        if isinstance(result, Failure):
+            return Failure(_JUMP, jumping) if jumping else result
+        return replace(result, imbalances=dict(dynamics.conservative.imbalances))

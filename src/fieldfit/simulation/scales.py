@@ -1,0 +1,142 @@
+"""A tolerance for each unknown from its own size, so that no answer depends on units or offsets.
+
+Unknown i has the tolerance atol * size + rtol * |y - origin|. A field or state has one size: its initial
+magnitude, or how far it will move if it starts at zero. One that moves little beside its magnitude, as a
+temperature in kelvin does, counts from its initial values, and its size is how far it moves.
+
+How far is not known beforehand. It is guessed from linearly implicit Euler steps out of the initial state,
+at the start values of the parameters. Every run begins with that guess, so that none depends on an earlier
+one, and is repeated with tighter scales if its own solution shows that they were too loose. Scales never
+grow: a tiny seed that grows by many decades must be followed from its beginning.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldfit.base.arrays import Array, Indices
+from fieldfit.kernels.runtime.compiled_system import CompiledSystem
+from fieldfit.simulation.extent import Extent
+from fieldfit.simulation.schedule import SmoothInterval
+from fieldfit.simulation.system import System
+
+_LOOSE = 30.0  # times the tolerance that the solution's own range calls for
+_OFFSET = 10.0  # times its change, from which on a magnitude is an offset
+_ROUNDING = 300 * float(np.finfo(float).eps)
+_LUMPED = 1e-3  # following a state down through more decades costs few steps, unlike the foot of a front
+_PROBES = ((0.0, 1e-4), (0.382, 1e-2), (0.618, 1.0), (1.0, 1.0))  # places in an interval, and steps
+_LINKS = 4  # in a chain of unknowns that start at zero and set each other off
+
+
+@dataclass(frozen=True)
+class Guess:
+    """For each unknown: its initial value, how far it moves, and the rounding error of that."""
+
+    start: Array
+    change: Array
+    rounding: Array
+
+
+class Scales:
+    """Sets those of a compiled system. Unknowns with the same number in `owners` are one field or state."""
+
+    def __init__(self, compiled: CompiledSystem, owners: Indices, ceiling: float) -> None:
+        self._compiled, self._owners, self._ceiling = compiled, owners, ceiling
+        self._order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
+        self._firsts = np.cumsum(counts) - counts
+        has_rate = np.bincount(compiled.mass.columns, minlength=len(owners)) > 0
+        self._shares = np.where((counts[owners] == 1) & has_rate, _LUMPED, 1.0)
+
+    def _largest(self, values: Array) -> Array:
+        """For each unknown, the largest magnitude in its field."""
+        return np.maximum.reduceat(np.abs(values[self._order]), self._firsts)[self._owners]
+
+    def guess(
+        self, system: System, start: Array, jumped: Array, intervals: Iterable[SmoothInterval]
+    ) -> Guess:
+        """`jumped` says how far events move each unknown. The system must have its inputs."""
+        change, rounding, point = self._largest(jumped), np.zeros(len(start)), start
+        rest, signs = np.zeros(len(start)), np.cos(2.4 * np.arange(len(start)))
+        open_question = np.ones(len(start), bool)
+        for _ in range(_LINKS):
+            for interval in intervals:
+                self._compiled.set_clock(interval.begin, interval.inside)
+                length = interval.end - interval.begin
+                for place, step in _PROBES if length else ():
+                    residual = system.linearize(place * length, point, rest)
+                    if system.factor(1 / (step * length)):
+                        moved = _finite(system.solve(_finite(residual)))
+                        change = np.maximum(change, self._largest(moved) * open_question)
+                        terms = abs(system.jacobian()) @ np.abs(point - moved)
+                        rounding = np.maximum(rounding, np.abs(_finite(system.solve(signs * terms))))
+                    # A late clock is itself rounded, and an algebraic unknown follows it at once.
+                    if system.factor(1e9 / length):
+                        jitter = system.solve(_finite(system.time_derivative())) * (
+                            interval.begin + place * length
+                        )
+                        rounding = np.maximum(rounding, 0.1 * np.abs(_finite(jitter)))
+            open_question = (change == 0) & (self._largest(start) == 0)
+            if not open_question.any() or not change.any():
+                break
+            point = np.where(self._largest(start) == 0, change, start)
+        return Guess(start, change, _ROUNDING * self._largest(rounding))
+
+    def begin(self, guess: Guess, rtol: float, atol: float) -> None:
+        """Set the scales for the first attempt at a run."""
+        self._rtol, self._atol, self._rounding, self._factor = rtol, atol, guess.rounding, 1.0
+        self._sizes, self._origins = self._suited(guess.start, guess.change)
+        self._sizes = np.where(self._sizes + self._largest(guess.start) > 0, self._sizes, 1.0)
+        self._apply()
+
+    def revise(self, extent: Extent) -> bool:
+        """Whether the attempt with this solution must be repeated, with the scales that this sets."""
+        if (start := extent.start) is None:
+            return False
+        low, high = extent.lowest, extent.highest
+        change = self._largest(high - low)
+        if extent.sensitivities.size and not change.all():  # at rest, but the parameters would move it
+            change = np.where(change > 0, change, self._largest(np.abs(extent.sensitivities).max(axis=1)))
+        sizes, origins = self._suited(start, change)
+        distance = self._largest(np.maximum(high - self._origins, self._origins - low))
+        tolerance = self._atol * self._compiled.sizes + self._rtol * distance
+        loose = (change > 0) & (
+            tolerance > _LOOSE * (self._rtol * change + max(self._factor, 1.0) * self._least(origins))
+        )
+        loose &= self._compiled.controlled > 0
+        # Counted from its initial values, a decay towards zero would lose its relative accuracy.
+        large = np.abs(self._origins) > self._largest(self._origins) / 2
+        decays = self._largest(
+            large & (np.where(self._origins > 0, low, -high) * _LOOSE < np.abs(self._origins))
+        )
+        if not (loose.any() or decays.any()):
+            return False
+        self._sizes = np.where(loose, np.minimum(sizes, self._sizes), self._sizes)
+        self._origins = np.where(loose, origins, self._origins * ~decays)
+        self._apply()
+        return True
+
+    def multiply(self, factor: float) -> bool:
+        """Change all absolute tolerances. False if rounding, or the ceiling, leaves no room for that."""
+        before, self._factor = self._compiled.sizes.copy(), self._factor * factor
+        self._apply()
+        return bool((np.abs(np.log(self._compiled.sizes / before)) > np.log(_LOOSE)).any())
+
+    def _suited(self, start: Array, change: Array) -> tuple[Array, Array]:
+        level = self._largest(start)
+        offset = level > _OFFSET * change
+        return np.where(offset | (level == 0), change, level), start * offset
+
+    def _least(self, origins: Array) -> Array:
+        return np.maximum(self._rounding, _ROUNDING * self._largest(origins))
+
+    def _apply(self) -> None:
+        least = np.maximum(self._least(self._origins), 1e-140)
+        shares = self._factor * (self._shares if self._factor <= 1 else 1.0)
+        wanted = np.minimum(shares * self._sizes, self._ceiling / self._atol)
+        self._compiled.sizes[:] = np.maximum(wanted, max(self._factor, 1.0) * least / self._atol)
+        self._compiled.origins[:] = self._origins
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.abs(values) < 1e140, values, 0.0)
