@@ -87,7 +87,7 @@ class Attempts:
         result = self._in_suitable_form(attempt)
         if not whole:
             return result
-        if isinstance(result, Failure) and result.time is not None:
+        if isinstance(result, Failure) and result.time is not None and not result.out_of_steps:
             # Rounding errors may be larger than was guessed, at these parameters or later in the run.
             scales.begin(self._guess(scales, inputs), integrator.rtol, integrator.atol)
             if not scales.multiply(_RAISING) or isinstance(

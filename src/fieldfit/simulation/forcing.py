@@ -20,7 +20,7 @@ from fieldfit.symbolic.expression import TIME, Expr, walk
 from fieldfit.symbolic.intervals import Bounds, enclose
 
 _FIRST_CELLS, _PARTS = 64, 8
-_MOST_CELLS = 2_000_000
+_MOST_BOUNDS = 20_000_000  # cells times nodes of the graph, in one round
 _UNSEEN = 1e-3  # of a term's range: what may hide in a cell, and the least pulse
 _QUIET = 0.04  # of the way between two extrema, in a quarter of the time. A sine covers 0.15
 _SUDDEN = 10.0  # times shorter than the stretch before
@@ -64,6 +64,7 @@ class _Function:
         """Cells in order, in none of which a part `hides` something, and whether that was achieved."""
         finest = 4e-16 * max(abs(cells.low[0]), abs(cells.high[-1]))
         cells, done = cells.split(-(-_FIRST_CELLS // len(cells.low))), []
+        watched = np.ones(len(self.parts), bool)
         while len(cells.low):
             found = enclose([self.e, *self._slopes], inputs, *cells)
             zero = 0 * cells.low
@@ -75,14 +76,17 @@ class _Function:
                 ]
             )
             ends = self.at(inputs, cells.low, cells.inside), self.at(inputs, cells.high, cells.inside)
-            again = (hides((bounds[0], bounds[1]), *ends) & ~monotone).any(axis=0) & (
-                cells.high - cells.low > _PARTS * finest
+            undecided = (
+                hides((bounds[0], bounds[1]), *ends) & ~monotone & (cells.high - cells.low > _PARTS * finest)
             )
-            complete = again.sum() * _PARTS + sum(len(each.low) for each in done) < _MOST_CELLS
-            done.append(cells.chosen(~(again & complete)))
-            cells = cells.chosen(again & complete).split(_PARTS)
+            # Terms that cancel are never decided. They must not keep the other parts from their turn.
+            affordable = undecided.sum(axis=1) * _PARTS * len(found) < _MOST_BOUNDS
+            watched &= affordable
+            again = undecided[watched].any(axis=0)
+            done.append(cells.chosen(~again))
+            cells = cells.chosen(again).split(_PARTS)
         joined = Cells(*map(np.concatenate, zip(*done, strict=True)))
-        return joined.chosen(np.argsort(joined.low, kind="stable")), bool(complete)
+        return joined.chosen(np.argsort(joined.low, kind="stable")), bool(watched.all())
 
     def _is_monotone(self, found: Mapping[Expr, Bounds], part: Expr, slope: Expr) -> Any:
         monotone = (found[slope][0] >= 0) | (found[slope][1] <= 0)

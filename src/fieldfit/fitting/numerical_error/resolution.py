@@ -32,6 +32,8 @@ class Resolution:
     """Whether atol is a share of each unknown's size."""
     integrator: str | None = None
     """Another one than the problem's, for a second opinion."""
+    max_steps: int | None = None
+    """For that one."""
 
     @classmethod
     def of(cls, objective: Objective) -> "Resolution":
@@ -141,6 +143,7 @@ class Resolution:
         spec = {"name": self.integrator, "rtol": rtol} | (
             {"atol": atol, "scaled": True} if self.scaled else {}
         )
+        spec |= {"max_steps": self.max_steps} if self.max_steps else {}
         care = Care(ceiling=math.inf if self.scaled else atol, conservative=True)
         return replace(method, integrator=choose(Kind.INTEGRATOR, spec), reserve=None, care=care)
 

@@ -5,6 +5,7 @@ grid whose nodes lie elsewhere, and the conservative form, in which each balance
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ Run = tuple[Simulation, Prediction]
 _INTEGRATORS = ("radau", "bdf", "sdirk")
 _CHEAP = 20_000  # unknowns on the second grid
 _LONG = 5e6  # unknowns times steps of the first solution
+_STEPS = 15_000  # that another integrator is given at least
 FEW = {1: 30, 2: 200}  # nodes, by the number of coordinates
 _IMBALANCE = 1e-3
 
@@ -38,11 +40,13 @@ def second_grid(here: Resolution, simulations: Iterable[Simulation]) -> Resoluti
     finer = here.finer(here.coordinates)
     if here.nodes <= FEW.get(len(here.coordinates), 0):  # the error is still far from its asymptotic law
         finer = finer.finer(here.coordinates)
-    work = [(each.unknowns, each.unknowns * each.dynamics.steps) for each in simulations if each.dynamics]
-    unknowns, effort = np.max([(0, 0), *work], axis=0)
-    large = unknowns * finer.nodes / here.nodes > _CHEAP or effort > _LONG or len(here.coordinates) > 2
+    work = [(each.unknowns, each.dynamics.steps) for each in simulations if each.dynamics]
+    unknowns, steps = np.max([(0, 0), *work], axis=0).tolist()
+    large = (
+        unknowns * finer.nodes / here.nodes > _CHEAP or unknowns * steps > _LONG or len(here.coordinates) > 2
+    )
     fewest = min((min(counts) for counts in here.points), default=0)
-    return here.coarser() if large and fewest > 4 else finer
+    return replace(here.coarser() if large and fewest > 4 else finer, max_steps=max(_STEPS, 3 * steps))
 
 
 def second_opinion(
@@ -59,9 +63,10 @@ def second_opinion(
     try:
         return first, solve(first)
     except FieldfitError:
-        # A stranger's discretizer may insist on an odd number of points, and an integrator may not suit.
-        last = grid.by([*others, _INTEGRATORS[0]][1]) if names else grid
-        if last == first:
+        # A stranger's discretizer may insist on an odd number of points, and another family may not suit.
+        grid = replace(grid, max_steps=None)
+        last = grid.by("radau" if "radau" in names else "bdf") if names else grid
+        if last == replace(first, max_steps=None):
             raise
     return last, solve(last)
 

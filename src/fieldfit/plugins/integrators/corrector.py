@@ -57,9 +57,9 @@ def correct_state(run: Run, t: float, shift: float, trial: Trial, newton: Newton
 def _iterate(machine: int, t: float, shift: float, direct: bool, trial: Trial, newton: Newton) -> int:
     """Newton's method from the predictor. With `direct`, it ends with the factors of this very point."""
     y, rate, correction, previous = trial.y, trial.rate, trial.error, 0.0
-    for iteration in range(4):
+    for iteration in range(6 if _is_narrow(machine) and not direct else 4):
         renew = newton.shift == 0.0 or (direct and iteration > 0)
-        review = iteration == 0 and not (renew or direct)
+        review = (iteration == 0 or _is_narrow(machine)) and not (renew or direct)
         if not (
             compiled.linearize(machine, t, y, rate, correction)
             if renew or review

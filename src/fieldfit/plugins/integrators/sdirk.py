@@ -52,6 +52,7 @@ _SHIFT = 4.0
 _PROBE = 0.21  # where the dense output of an algebraic unknown is worst
 _AT_START = 0.05  # the weight of the jump in slope between steps, which shows a kink before the first node
 _NEWTON_TOLERANCE = 3e-4  # later stages multiply an error by up to 31
+_WARY = 20  # steps with a new Jacobian in each iteration, after one a step was too few, as at a kink
 _ROUGH = 0.05  # enough for the sensitivities to join in, or if rounding stops the iteration
 
 
@@ -105,7 +106,7 @@ def _solve_stage(
     live = n
     for iteration in range(8):
         direct = live > n and compiled.bandwidth(machine) <= implicit.NARROW
-        fresh, out = direct or abs(newton.shift / shift - 1) > 1e-6, work[:live]
+        fresh, out = direct or newton.age < 0 or abs(newton.shift / shift - 1) > 1e-6, work[:live]
         if not implicit.evaluate(machine, t, point, rate, out, n, fresh):
             return NOT_FINITE
         if fresh:
@@ -156,6 +157,8 @@ def _steps(run: Run, progress: Progress, newton: Newton, tables: Tables) -> Endi
         if outcome != DONE:  # old factors are renewed first, and only with new ones is the step to blame
             progress.h, progress.rejections = progress.h * (0.4 if renew else 1.0), int(renew)
             newton.shift, newton.rate = 0.0, 0.5
+            if renew and compiled.bandwidth(run.machine) <= implicit.NARROW:
+                newton.age = -_WARY
             continue
 
         outcome = STEP_TOO_SMALL
@@ -172,6 +175,7 @@ def _steps(run: Run, progress: Progress, newton: Newton, tables: Tables) -> Endi
 
         one_step.write_outputs(run, progress, ends, 1.0, tables.dense, work.z)
         one_step.accept(progress, ends)
+        newton.age += 1
         if progress.t == run.times[-1]:
             return finished(progress)
         copy(work.rate, work.first_rate)

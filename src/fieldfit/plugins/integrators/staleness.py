@@ -8,7 +8,7 @@ probe, and must leave every entry of it nearly as it was.
 
 from fieldfit.core import Array, compiled
 
-_CHANGE = 0.35  # in tolerances; an entry of the probe is half a tolerance on average
+_CHANGE = 0.3  # in tolerances. The probe's entries are 0.5 to 1.4 of them, and their mean is 0.46
 _GOLDEN = 0.6180339887498949
 
 
@@ -18,7 +18,8 @@ def is_stale(machine: int, shift: float, weights: Array, probe: Array, image: Ar
     share = 0.0
     for i in range(len(weights)):
         share += _GOLDEN - (share + _GOLDEN >= 1)  # without a pattern, so that it holds every mode
-        probe[i], image[i] = share / weights[i] if weights[i] else 0.0, 0.0
+        entry = 0.4 + share if share > 0.35 else -0.5 - share
+        probe[i], image[i] = entry / weights[i] if weights[i] else 0.0, 0.0
     compiled.add_jacobian_times(machine, 1.0, probe, image, compiled.word(1))
     compiled.add_mass_times(machine, shift, probe, image, compiled.word(1))
     compiled.solve(machine, image, compiled.word(1))
