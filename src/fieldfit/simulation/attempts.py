@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fieldfit.base.arrays import Array
 from fieldfit.base.failure import Failure
 from fieldfit.model.model import Model
 from fieldfit.simulation.dynamics import Dynamics
@@ -40,6 +41,7 @@ class Attempts:
     def __init__(self, model: Model, dynamics: Dynamics, readout: Readout, care: Care) -> None:
         self._dynamics, self._readout, self._start = dynamics, readout, model.inputs
         self._scales = Scales(dynamics.compiled, dynamics.owners, care.ceiling) if care.scaled else None
+        self._t_start = model.t_start
         self._reference: Guess | None = None
         self._extent = Extent()
         self._always = dynamics.storage is not None and (care.conservative or dynamics.storage.timed)
@@ -59,6 +61,12 @@ class Attempts:
         else:
             result = self._in_suitable_form(attempt)
         return result if isinstance(result, Failure) else self._with_credible_noise(result, integrator)
+
+    def typical_change(self) -> tuple[Array, Array]:
+        """The start of the last run, which had scales, and how far each unknown could be expected to move."""
+        assert self._scales and self._extent.start is not None
+        horizon = self._readout.times[-1] - self._t_start
+        return self._extent.start, self._scales.typical_change(self._dynamics.system, self._extent, horizon)
 
     def _with_credible_noise(self, result: Prediction, integrator: Integrator) -> Prediction:
         """The terms of a fast reaction magnify a change in the unknowns, but errors keep its equilibrium."""
@@ -87,7 +95,7 @@ class Attempts:
         result = self._in_suitable_form(attempt)
         if not whole:
             return result
-        if isinstance(result, Failure) and result.time is not None and not result.out_of_steps:
+        if raised := isinstance(result, Failure) and result.time is not None and not result.out_of_steps:
             # Rounding errors may be larger than was guessed, at these parameters or later in the run.
             scales.begin(self._guess(scales, inputs), integrator.rtol, integrator.atol)
             if not scales.multiply(_RAISING) or isinstance(
@@ -99,7 +107,7 @@ class Attempts:
             if not scales.revise(self._extent):
                 break
             result = self._in_suitable_form(attempt)
-        if self._is_swamped(result, integrator.rtol) and scales.multiply(_LOWERING):
+        if not raised and self._is_swamped(result, integrator.rtol) and scales.multiply(_LOWERING):
             if not isinstance(finer := self._in_suitable_form(attempt), Failure):
                 return finer
             if not isinstance(result, Failure):  # the caller may need the system as it was in that run
@@ -145,11 +153,15 @@ class Attempts:
         extremes = form.compiled.watch_extremes()
         result = attempt()
         tried = extremes[:, form.places[: dynamics.system.size]]
-        self._steep, jumping = storage.survey(
-            tried, self._extent, dynamics.compiled.origin, dynamics.compiled.inner_time
-        )
+        survey = storage.survey(tried, self._extent, dynamics.compiled.origin, dynamics.compiled.inner_time)
+        self._steep = survey.steep
         if not conservative:
             return self._in_suitable_form(attempt) if self._steep else result
-        if isinstance(result, Failure):
-            return Failure(_JUMP, jumping) if jumping else result
-        return replace(result, imbalances=dict(dynamics.conservative.imbalances))
+        if not isinstance(result, Failure):
+            return replace(result, imbalances=dict(dynamics.conservative.imbalances))
+        if survey.jumping:
+            return Failure(_JUMP, survey.jumping)
+        if survey.full:  # E then says nothing of y, whereas the plain form knows such a row for a constraint
+            dynamics.form = dynamics.plain
+            return attempt()
+        return result

@@ -31,14 +31,17 @@ from fieldfit.symbolic.linear import Matrix
 
 _SLACK = 30.0  # on the absolute tolerance of E: where e is not steep, that of y decides
 _IGNORED = 1e30  # the error of a root is no concern of the integrator's: E and y tell all
+_ROUNDINGS = (0.0, 1e-10, 1e-7)  # the least tolerances that are tried, as shares of a field's size
 _OFF = 10.0  # tolerances by which e(y) may differ from E at an output
 
 
 class ConservativeForm(Form):
     """Tasks and trajectories are those of the `plain` form. y is at `own`, and E at `added`."""
 
-    def __init__(self, plain: Form, storage: Storage, discretization: Discretization) -> None:
-        self._plain, self._storage, n = plain, storage, len(plain.places)
+    def __init__(
+        self, plain: Form, storage: Storage, discretization: Discretization, owners: Indices
+    ) -> None:
+        self._plain, self._storage, self._owners, n = plain, storage, owners, len(plain.places)
         order, border = _numbering(plain, storage)
         places = np.argsort(order)
         self.own, self.added = places[:n], places[n:]
@@ -46,11 +49,12 @@ class ConservativeForm(Form):
         for e in storage.quantities:
             unknowns[e], first = unknowns_at(first + np.arange(e.size)), first + e.size
         powers = {e: root.power(unknowns[root.value]) for e, root in storage.roots.items()}
-        equations = {e: unknowns[e] - substitute(e, powers) for e in storage.stored}
+        equations = {e: unknowns[e] - substitute(e, powers) for e in storage.stored | storage.sentinels}
         equations |= {root.value: root.equation(unknowns[root.value]) for root in storage.roots.values()}
         parts = [(equation, places[unknowns[e].value.array]) for e, equation in equations.items()]
         rates = {time_derivative(e): time_derivative(unknowns[e]) for e in storage.stored}
-        self._roots = self.added[sum(e.size for e in storage.stored) :]
+        self._stored = sum(e.size for e in storage.stored)
+        self._roots = self.added[self._stored + sum(e.size for e in storage.sentinels) :]
         memo: dict[Expr, Expr] = {}
         parts += [
             (rewrite(residual, lambda x: rates.get(x) if x.has("rate") else x, memo), places[rows])
@@ -85,10 +89,14 @@ class ConservativeForm(Form):
         state, both = self._joined(t, inner_time, task.state, given, directions, moves)
         rate = np.nan_to_num(both[:, -1], posinf=0.0, neginf=0.0)
         self._set_scales(state, integrator.atol)
-        self.compiled.set_clock(t, inner_time)
-        self.system.linearize(0.0, state, rate)
         joined = Task(task.times, state, rate, both[:, :-1].copy())
-        result = across_kinks(partial(super().integrate, integrator), self.system, integrator, joined)
+        for share in _ROUNDINGS:
+            self._allow_for_rounding(task.state, share / integrator.atol)
+            self.compiled.set_clock(t, inner_time)
+            self.system.linearize(0.0, state, rate)
+            result = across_kinks(partial(super().integrate, integrator), self.system, integrator, joined)
+            if isinstance(result, Trajectory) or result.time is None or result.out_of_steps:
+                break
         self.compiled.set_clock(t, inner_time)
         if isinstance(result, Failure):
             return result
@@ -152,19 +160,29 @@ class ConservativeForm(Form):
         compiled.sizes[self._roots] *= _IGNORED
         self._is_scaled = True
 
+    def _allow_for_rounding(self, state: Array, share: float) -> None:
+        """Where the capacity all but vanishes, as in saturated soil, y magnifies the rounding of E."""
+        if share:
+            levels = np.zeros(self._owners.max() + 1)
+            np.maximum.at(levels, self._owners, np.abs(state - self._plain.compiled.origins))
+            self.compiled.sizes[self.own] = np.maximum(
+                self.compiled.sizes[self.own], share * levels[self._owners]
+            )
+
     def _rebalance(self, times: Array, result: Trajectory, integrator: Integrator) -> None:
         """Between the steps y is only within its tolerance, which a steep e magnifies. E says where it is."""
         compiled, (t, inner_time) = self.compiled, (self.compiled.origin, self.compiled.inner_time)
         states, outputs = result.states, self._storage.outputs
 
         def defects() -> Array:
-            return np.abs(outputs.values(t + times, inner_time, states[:, self.own]) - states[:, self.added])
+            found = outputs.values(t + times, inner_time, states[:, self.own]) - states[:, self.added]
+            return np.asarray(np.nan_to_num(np.abs(found)) * (np.arange(len(self.added)) < self._stored))
 
         change = self._storage.largest(
             np.abs(states[:, self.added] - compiled.origins[self.added]).max(axis=0)
         )
         tolerance = integrator.atol * compiled.sizes[self.added] + integrator.rtol * change
-        off = np.flatnonzero(~(defects() <= _OFF * tolerance).all(axis=1))
+        off = np.flatnonzero((defects() > _OFF * tolerance).any(axis=1))
         compiled.sizes[self._roots] /= _IGNORED
         for i in off:
             compiled.set_clock(t + times[i], inner_time)
@@ -178,7 +196,7 @@ class ConservativeForm(Form):
                 )
         compiled.sizes[self._roots] *= _IGNORED
         if len(off):
-            shares = np.nan_to_num(defects().max(axis=0) * integrator.rtol / tolerance, nan=1.0)
+            shares = defects().max(axis=0) * integrator.rtol / tolerance
             key = str(self._storage.keys[shares.argmax()])
             self.imbalances[key] = max(self.imbalances.get(key, 0.0), float(shares.max()))
 

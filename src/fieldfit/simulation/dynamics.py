@@ -88,7 +88,7 @@ class Dynamics:
     @cached_property
     def conservative(self) -> ConservativeForm:
         assert self.storage is not None
-        return ConservativeForm(self.plain, self.storage, self.discretization)
+        return ConservativeForm(self.plain, self.storage, self.discretization, self.owners)
 
     @property
     def evaluations(self) -> int:

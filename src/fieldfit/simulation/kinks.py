@@ -17,6 +17,7 @@ from fieldfit.simulation.system import System
 
 _WIDTH = 1e-6  # of the time elapsed
 _ITERATIONS = 60
+_MOST_IDLE = 20  # such steps in a row, with none of the integrator's between them
 _STRAIGHT = 100.0  # tolerances by which the step may leave the tangent; beyond that, it is no mere kink
 
 
@@ -27,11 +28,14 @@ def across_kinks(
     compiled, times, result = internal(system).compiled, task.times, integrate(task)
     origin, inner_time, begin, steps = compiled.origin, compiled.inner_time, 0.0, 0
     pieces: list[tuple[Array, Array]] = []
-    for _ in range(100 + 20 * system.size):
+    idle = 0
+    for _ in range(100 + 5 * system.size):
         if isinstance(result, Trajectory) or result.time is None or result.out_of_steps:
             break
         width = _WIDTH * max(begin + result.time, _WIDTH * times[-1])
         near = max(result.time - width, 0.0)
+        if (idle := 0 if near else idle + 1) > _MOST_IDLE:
+            break
         state, moves = task.state, task.sensitivities
         if near:
             wanted = task.times[task.times < near]

@@ -116,6 +116,16 @@ class Scales:
         self._apply()
         return True
 
+    def typical_change(self, system: System, extent: Extent, horizon: float) -> Array:
+        """How far each field has moved, and for a state that only collects, what that would bring."""
+        assert extent.start is not None
+        change, rest = self._largest(extent.highest - extent.lowest), np.zeros(len(extent.start))
+        before = system.residual(0.0, extent.start, rest)
+        pushed = system.linearize(0.0, extent.start + change, rest) - before
+        collects = np.bincount(self._compiled.jacobian.columns, minlength=len(rest)) == 0
+        with np.errstate(all="ignore"):
+            return np.maximum(change, _finite(np.abs(pushed / system.mass().diagonal())) * horizon * collects)
+
     def multiply(self, factor: float) -> bool:
         """Change all absolute tolerances. False if rounding, or the ceiling, leaves no room for that."""
         before, self._factor = self._compiled.sizes.copy(), self._factor * factor

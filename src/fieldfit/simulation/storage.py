@@ -6,6 +6,8 @@ values that the integrator has tried. A peak of the capacity may lie between two
 shows in their difference, as does any kink in the higher differences.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fieldfit.base.arrays import Array
@@ -14,6 +16,7 @@ from fieldfit.kernels.runtime.outputs import Outputs
 from fieldfit.model.model import Model
 from fieldfit.simulation.extent import Extent
 from fieldfit.simulation.roots import Root
+from fieldfit.simulation.sentinels import sentinel_of
 from fieldfit.symbolic.calculus import is_affine, time_derivative
 from fieldfit.symbolic.expression import TIME, Expr, outermost, walk
 
@@ -22,16 +25,26 @@ _ROUGH = 2e-3  # a fourth difference, as a share of the range of e
 _ZOOMS = 9
 
 
+class Survey(NamedTuple):
+    steep: bool
+    jumping: str | None = None
+    """The key of an equation whose stored quantity jumps."""
+    full: bool = False
+    """Whether one stays the same over a stretch of its unknowns, as the water in saturated soil does."""
+
+
 class Storage:
-    """`outputs` computes the `quantities`, one after the other: those that are `stored`, and their roots.
+    """`outputs` computes the `quantities` in turn: those that are `stored`, `sentinels` and `roots`.
 
     Each comes with the key of an equation that holds it.
     """
 
-    def __init__(self, stored: dict[Expr, str], unknowns: int, model: Model) -> None:
-        self.stored, free = stored, model.free
+    def __init__(
+        self, stored: dict[Expr, str], sentinels: dict[Expr, str], unknowns: int, model: Model
+    ) -> None:
+        self.stored, self.sentinels, free = stored, sentinels, model.free
         self.roots: dict[Expr, Root] = {}
-        quantities = dict(stored)
+        quantities = stored | sentinels
         for e, key in stored.items():
             for part in walk([e], lambda x: not x.has("unknown")):
                 if root := Root.of(part, model):
@@ -41,7 +54,9 @@ class Storage:
         self._counts = [e.size for e in quantities]
         self._firsts = np.cumsum([0, *self._counts[:-1]])
         self.keys = np.repeat(list(quantities.values()), self._counts)
-        self._may_jump = np.repeat([e.has("lt", "le", "sign", "table") for e in quantities], self._counts)
+        self._may_jump = np.repeat(
+            [e in stored and e.has("lt", "le", "sign", "table") for e in quantities], self._counts
+        )
         self.timed = any(e.has("time", "span") for e in quantities)
         self.switched = any(e.has("span") for e in quantities)
 
@@ -52,19 +67,23 @@ class Storage:
             for e in discretization.stored
             if not e.has("rate") and (e.has("span") or not is_affine(e, [*outermost(e, "unknown"), TIME]))
         }
-        quantities: dict[Expr, str] = {}
-        for block in discretization.blocks if rates else ():
-            for part in () if block.passive else walk([block.residual], lambda e: not e.has("rate")):
+        stored: dict[Expr, str] = {}
+        sentinels: dict[Expr, str] = {}
+        for block in (block for block in discretization.blocks if not block.passive):
+            for part in walk([block.residual], lambda e: e in rates or not e.has("unknown", "rate")):
                 if part in rates and part.has("rate"):
-                    quantities.setdefault(rates[part], block.key)
-        return cls(quantities, unknowns, model) if quantities else None
+                    stored.setdefault(rates[part], block.key)
+                elif sentinel := sentinel_of(part):
+                    sentinels.setdefault(sentinel, block.key)
+        sentinels = {e: key for e, key in sentinels.items() if e not in stored}
+        return cls(stored, sentinels, unknowns, model) if stored or sentinels else None
 
     def largest(self, values: Array) -> Array:
         """For each entry, the largest value of its quantity."""
         return np.repeat(np.maximum.reduceat(values, self._firsts), self._counts)
 
-    def survey(self, tried: Array, extent: Extent, t: float, inner_time: float) -> tuple[bool, str | None]:
-        """Whether a quantity is steep, and the key of one that jumps. `tried` has a row for each extreme.
+    def survey(self, tried: Array, extent: Extent, t: float, inner_time: float) -> Survey:
+        """What the quantities do over the values that were `tried`, which has a row for each extreme.
 
         A rejected step may have gone far astray, so the range is narrowed in stages to the solution's own.
         """
@@ -75,18 +94,22 @@ class Storage:
             stages = int(np.nan_to_num(np.log2(excess) / 3).clip(0, 8))
             for share in [0.0] * bool(stages) + [8.0**-k for k in range(stages, -1, -1)]:
                 lowest, highest = solved + share * beyond
-                if (found := self._survey(lowest, highest, t, inner_time))[0]:
+                if (found := self._survey(lowest, highest, t, inner_time)).steep:
                     break
         return found
 
-    def _survey(self, lowest: Array, highest: Array, t: float, inner_time: float) -> tuple[bool, str | None]:
+    def _survey(self, lowest: Array, highest: Array, t: float, inner_time: float) -> Survey:
         times = np.full(len(_SAMPLES), t)
         values = self.outputs.values(times, inner_time, lowest + _SAMPLES * (highest - lowest))
         top, bottom = np.fmax.reduce(values), np.fmin.reduce(values)
         extent = self.largest(np.nan_to_num(top - bottom + 1e-9 * np.abs(top))) + 1e-300
         roughness = np.nan_to_num(np.abs(np.diff(values, 4, axis=0)) / extent)
         if not roughness.max() > _ROUGH:
-            return False, None
+            return Survey(False)
+        count = sum(e.size for e in self.stored)
+        full = bool(
+            ((np.diff(values, axis=0) == 0).any(axis=0) & (top - bottom > _ROUGH * extent))[:count].any()
+        )
         entry = int((roughness.max(axis=0) * self._may_jump).argmax())
         # A kink or a steep stretch fades under magnification, and a jump does not.
         for _ in range(_ZOOMS if self._may_jump[entry] else 0):
@@ -94,4 +117,4 @@ class Storage:
             lowest, highest = lowest + _SAMPLES[[middle - 1, middle + 1]] * (highest - lowest)
             values = self.outputs.values(times, inner_time, lowest + _SAMPLES * (highest - lowest))
         jumps = self._may_jump[entry] and np.abs(np.diff(values[:, entry])).max() > _ROUGH * extent[entry]
-        return True, str(self.keys[entry]) if jumps else None
+        return Survey(True, str(self.keys[entry]) if jumps else None, full)

@@ -14,6 +14,14 @@ def _unless_zero(x: Expr, at_zero: Expr, elsewhere: Expr) -> Expr:
     return where(call("lt", call("abs", x), _VANISHING), at_zero, elsewhere)
 
 
+def _unless_overflown(denominator: Expr, slope: Expr) -> Expr:
+    # Far out on a logistic curve or a sech pulse, an exponential overflows where the quotient is flat.
+    is_sound = call(
+        "or", call("lt", call("abs", slope), math.inf), call("lt", call("abs", denominator), 1 / _VANISHING)
+    )
+    return where(is_sound, slope, ZERO)
+
+
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {  # of f at x, given x and f(x)
     "exp": lambda x, f: f,
     "log": lambda x, f: 1 / x,
@@ -103,7 +111,8 @@ def _chain_rule(e: Expr, d: list[Expr]) -> Expr:
         case "mul":
             return d[0] * b + a * d[1]
         case "truediv":
-            return (d[0] - e * d[1]) * (1 / b)
+            quotient = (d[0] - e * d[1]) * (1 / b)
+            return _unless_overflown(b, quotient) if d[1].has("exp", "cosh", "sinh") else quotient
         case "pow":
             by_base = _unless_zero(a, call("eq", b, 1), b * e * (1 / a))
             return by_base * d[0] + _unless_zero(a, ZERO, e * call("log", a)) * d[1]

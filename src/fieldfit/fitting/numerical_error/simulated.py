@@ -28,6 +28,7 @@ ALLOWED = 0.01
 ALLOWED_IN_TIME = 0.003
 """Shares of an observable's range: for the whole error, and for that of the time integration alone."""
 _FURTHER = np.linspace(0, 1, 14) ** 1.3  # times at which the range is taken too, unevenly against aliasing
+_TRACE = 1e-4  # of what an observable would show of a whole front: a grid need not resolve its first trace
 _MOST_NAMED = 4
 
 
@@ -83,32 +84,38 @@ def _compare(
     further = np.append(times, start + _FURTHER * (times.max() - start))
     requests = {name: Request(times if o.average else further) for name, o in observables.items()}
     simulation = method.create_simulation(model, requests)
-    second = simulation.run(method.create_integrator(), np.array([p.start for p in simulation.parameters]))
+    integrator = method.create_integrator()
+    second = simulation.run(integrator, np.array([p.start for p in simulation.parameters]))
     if isinstance(second, Failure):
         raise ComputationError(f"the second solution failed: {second}")
+    assert second.noise is not None
+    # The second opinion has a tenth of the tolerance, and its errors add up over the steps.
+    negligible = 300 * second.noise
+    if simulation.unknowns != first.unknowns:
+        negligible = np.maximum(negligible, _TRACE * internal(simulation).reach(integrator, model.inputs))
     errors, shares = {}, {}
     for name, rows in simulation.slices.items():
-        assert second.noise is not None
         values = second.values[rows].reshape(len(requests[name].times), -1)
         misses = np.abs(
             factor * (found.values[first.slices[name]].reshape(len(times), -1) - values[: len(times)])
         )
-        if observables[name].positions is not None:
+        if (positions := observables[name].positions) is not None:
             misses[times == start] = 0.0  # at its own nodes, the initial profile is exact
-        errors[name] = float(np.nan_to_num(misses, nan=np.inf, posinf=np.inf).max())
-        scale = _range(values, requests[name].times == start)
-        # The second opinion has a tenth of the tolerance, and its errors add up over the steps.
-        shares[name] = errors[name] / scale if errors[name] > 300 * second.noise[rows].max() else 0.0
+            _, place, count = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
+            misses[:, count[place.ravel()] > 1] = 0.0  # an interface has a node for each side
+        errors[name] = float(misses.max())
+        # A good profile has a large error at one node if its front is off by a fraction of a cell.
+        typical = float(np.sqrt(np.mean(misses**2, axis=1)).max())
+        counts = errors[name] > negligible[rows].max()
+        shares[name] = typical / _range(values, requests[name].times == start) if counts else 0.0
     return _Comparison((simulation, second), errors, shares)
 
 
 def _range(values: Array, at_start: Array) -> float:
     """The start, where a flux may be singular, counts only up to the later size. A constant has its size."""
-    later, first = (part[np.isfinite(part)] for part in (values[~at_start], values[at_start]))
-    if not later.size:
-        later = first
+    later, first = values[at_start if at_start.all() else ~at_start], values[at_start]
     size = float(np.abs(later).max(initial=1e-300))
-    extent = float(np.ptp(np.append(later, first.clip(-2 * size, 2 * size)))) if later.size else 0.0
+    extent = float(np.ptp(np.append(later, first.clip(-2 * size, 2 * size))))
     return extent if extent > 1e-9 * size else size
 
 

@@ -123,6 +123,6 @@ class CompiledIntegrator:
         )
         if outcome != DONE:
             return replace(
-                system.failure(t, _REASONS[outcome], worst), out_of_steps=outcome == TOO_MANY_STEPS
+                system.failure(t, _REASONS[outcome], worst), out_of_steps=outcome in (TOO_MANY_STEPS, STIFF)
             )
         return Trajectory(states, sensitivities.reshape(count, n, k), steps)

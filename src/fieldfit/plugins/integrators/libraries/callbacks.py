@@ -9,6 +9,7 @@ A library applies rtol to the size of each unknown, so it is given them counted 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -93,7 +94,7 @@ class Callbacks:
             )
             unknown = np.isfinite(self.system.residual(*self._not_finite)).argmin()
             return self.system.failure(stop.t, reason, int(unknown))
-        if self._hopeless or stop.flag == TOO_MUCH_WORK:
+        if out_of_steps := self._hopeless or stop.flag == TOO_MUCH_WORK:
             reason = "it needs more steps than max_steps. Check the parameters, or raise rtol or max_steps"
         else:
             words = "the step size shrank to nothing" if self.stopping else f'the library says "{stop.words}"'
@@ -102,7 +103,8 @@ class Callbacks:
             )
         _, state, rate = self._last
         fastest = np.abs(rate) / (self.atol + self._rtol * np.abs(state - self.origins))
-        return self.system.failure(stop.t, reason, int(np.nan_to_num(fastest).argmax()))
+        failure = self.system.failure(stop.t, reason, int(np.nan_to_num(fastest).argmax()))
+        return replace(failure, out_of_steps=out_of_steps)
 
     def _half_widths(self) -> tuple[int, int] | None:
         raise NotImplementedError

@@ -1,0 +1,33 @@
+"""Narrow peaks in a function of the unknowns, such as an apparent heat capacity.
+
+A step can pass over a peak and see none of it. It cannot pass unawares over a sentinel: a function that
+rises across the peak and stays up. As an unknown of its own, that makes the error control take short steps.
+"""
+
+import numpy as np
+
+from fieldfit.symbolic.calculus import is_affine
+from fieldfit.symbolic.expression import Expr, call, outermost, walk
+from fieldfit.symbolic.piecewise import Piecewise
+
+
+def sentinel_of(e: Expr) -> Expr | None:
+    """For a Gaussian, a table with an extremum, and the sigmoids whose slope or difference is a peak."""
+    if e.op not in ("exp", "tanh", "cosh", "erf", "erfc", "table") or e.has("time", "span", "rate"):
+        return None
+    argument = e.args[0]
+    if e.op == "exp":
+        squares = (x.args[0] for x in walk([argument]) if x.op == "mul" and x.args[0] is x.args[1])
+        return next((call("sign", x) * (1 - e) for x in squares if _is_straight(x)), None)
+    if not _is_straight(argument):
+        return None
+    if e.op != "table":
+        return call("tanh", argument)
+    changes = np.diff(e.value(e.value.knots, e.value.knots))
+    if not ((changes > 0).any() and (changes < 0).any()):
+        return None
+    return Piecewise.through(e.value.knots, np.append(0, np.cumsum(np.abs(changes))), "linear").of(argument)
+
+
+def _is_straight(e: Expr) -> bool:
+    return e.has("unknown") and is_affine(e, outermost(e, "unknown"))
