@@ -22,6 +22,7 @@ PUBLIC = {
         unknowns_at""",
     "fieldfit.core.compiled": """
         add_forcing add_jacobian_times add_mass_times add_time_derivative bandwidth constrained controlled
+        scales
         factor factor_complex inner jit lean linearize reduction residual slope slope_and_sensitivities
         solve solve_complex word""",
     "fieldfit.core.symbolic": """

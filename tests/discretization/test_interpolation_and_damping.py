@@ -66,7 +66,9 @@ def pipe(equation="dt(c) = div(D*dz(c) - c, D*dr(c))", **keys):
 def test_artificial_diffusion_removes_the_overshoot_and_keeps_the_mass(equation):
     grid = {"points": [41, 4], "grading": {"z": 2}}
     plain = fieldfit.simulate(pipe(equation), [0.3], discretizer=grid)
-    damped = fieldfit.simulate(pipe(equation), [0.3], discretizer=grid | {"artificial_diffusion": True})
+    damped = fieldfit.simulate(
+        pipe(equation), [0.3], discretizer=grid | {"artificial_diffusion": True}, numerical_error=False
+    )
     assert plain.observables["c"].max() > 1.1 and "Péclet" in plain.warnings[0]
     assert damped.observables["c"].max() < 1 + 1e-6 and not damped.warnings
     assert damped.observables["mass"] == pytest.approx(0.3, rel=1e-5)

@@ -192,7 +192,7 @@ def test_a_large_cell_peclet_number_draws_a_warning(points, warns):
         initial = 0
         boundary = { x_min = "u = 1", x_max = "dx(u) = 0" }
     """)
-    warnings = fieldfit.simulate(model, [0.5], points=points).warnings
+    warnings = fieldfit.simulate(model, [0.5], points=points, numerical_error=False).warnings
     assert ["Péclet number reaches 10" in warning for warning in warnings] == [True] * warns
 
 

@@ -20,6 +20,7 @@ from fieldfit.fitting.method import Method
 from fieldfit.fitting.products import Share, stacked
 from fieldfit.model.model import Constraint
 from fieldfit.model.problem import Experiment, Problem
+from fieldfit.optimize.algebra import norm
 from fieldfit.optimize.loss import LOSSES, Loss
 from fieldfit.optimize.products import Products
 from fieldfit.optimize.residual_function import Evaluation
@@ -66,7 +67,10 @@ class Objective:
         """The latest point that could be evaluated, and each part's prediction there."""
         self.measured = np.concatenate([p.measured.series[name].values for p, name, _ in self._series()])
         self.has_relative_noise = any(p.measured.noise[name].relative for p, name, _ in self._series())
-        self._counts = np.array([rows.stop - rows.start for _, _, rows in self._series()], dtype=np.int64)
+        counts = np.array(
+            [rows.stop - rows.start for *_, rows in self._series() if rows.stop > rows.start], np.int64
+        )
+        self._firsts, self._owners = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
         self.reweight()
 
     def reweight(self, fitted: Array | None = None) -> None:
@@ -79,17 +83,17 @@ class Objective:
 
     def ranges(self, values: Array) -> Array:
         """For each of the values, the range of its series."""
-        counts = self._counts[self._counts > 0]
-        if not counts.size:
+        if not len(values):
             return values
-        firsts = np.cumsum(counts) - counts
-        return np.repeat(np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts), counts)
+        return (np.maximum.reduceat(values, self._firsts) - np.minimum.reduceat(values, self._firsts))[
+            self._owners
+        ]
 
     @property
     def signal(self) -> float:
         """The weighted norm of the measurements without their offsets. A constant series has none."""
         ranges, sizes = self.ranges(self.measured), np.abs(self.measured)
-        return float(np.linalg.norm(self.weights * np.where(ranges > 0, np.minimum(sizes, ranges), sizes)))
+        return norm(self.weights * np.where(ranges > 0, np.minimum(sizes, ranges), sizes))
 
     def with_measured(self, values: Array) -> "Objective":
         """The same compiled model, with other values measured at the same times and places."""
@@ -160,12 +164,13 @@ class Objective:
 
         fitted, constraints = parted(each.values for each in predictions)
         residuals = self.weights * (fitted - self.measured)
-        moved = parted(
-            np.zeros(len(each.values)) if each.noise is None else each.noise for each in predictions
-        )[0]
+        pairs = zip(self.parts, predictions, strict=True)
+        moved = np.concatenate(
+            [(0 * p.values if p.noise is None else p.noise)[: part.measured.size] for part, p in pairs]
+        )
         # The terms of an observable may cancel in that, and an offset is exact whatever its size.
         least = self.integrator.rtol * np.minimum(np.abs(fitted), self.ranges(fitted)) * self._integrates
-        noise = float(np.linalg.norm(self.weights * (np.maximum(moved, least) + 1e-16 * np.abs(fitted))))
+        noise = norm(self.weights * (np.maximum(moved, least) + 1e-16 * np.abs(fitted)))
         if not derivatives:
             return Evaluation(residuals, constraints, noise=noise)
         jacobian, constraint_jacobian = parted(each.derivatives for each in predictions)

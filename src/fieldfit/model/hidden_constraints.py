@@ -36,7 +36,7 @@ def with_constraints_exposed(model: Model) -> tuple[Model, set[str]]:
 
 
 def _constraints(model: Model, unknowns: Sequence[Unknown]) -> dict[str, Equation]:
-    rows = {u.name: row for u in unknowns if (row := _split(u.equation.residual))}
+    rows = {u.name: split for u in unknowns if (split := _split(u.equation.residual))}
     rates = {column.value for row, _ in rows.values() for column in row}
     # An equation such as w = dt(u) needs no elimination: the structure of the system shows what it is.
     kept = sorted(
@@ -59,7 +59,8 @@ def _constraints(model: Model, unknowns: Sequence[Unknown]) -> dict[str, Equatio
 
 def _split(residual: Expr) -> tuple[_Row, Expr] | None:
     """The coefficients of the rates, and the rest. None if a rate is under another operator."""
-    terms, row = outermost(residual, "dt"), {}
+    terms = outermost(residual, "dt")
+    row: _Row = {}
     local = local_parts(residual, "dt", "d", "div")
     if any(term not in local or term.args[0].has("dt", "d", "div", *NONLOCAL) for term in terms):
         return None
@@ -89,8 +90,8 @@ def _samples(model: Model, e: Expr) -> Array:
     values: dict[str, Array | float] = dict(model.inputs)
     for name in model.free:
         values[name] = (values[name] or 1.0) * random.uniform(0.9, 1.1, 2)
-    for name, ends in model.regions[0].ends.items() if model.regions else ():
-        values[name] = random.uniform(*map(model.at_start, ends), 2)
+    for name, (low, high) in model.regions[0].ends.items() if model.regions else ():
+        values[name] = random.uniform(model.at_start(low), model.at_start(high), 2)
     for name, unknown in (*model.fields.items(), *model.states.items()):
         start = 0.0 if unknown.initial.has("by_region") else evaluate(unknown.initial, values, model.t_start)
         values[name] = start * random.uniform(0.99, 1.01, 2) + random.uniform(1e-3, 2e-3, 2) * (start == 0)

@@ -97,7 +97,7 @@ class _Finder:
 
         for term in walk([e], is_term):
             if is_term(term) and term.has("time") and not _is_piecewise_affine(term):
-                for each in filter(lambda x: x.has("time"), self._at_places(term)):
+                for each in filter(lambda x: x.has("time"), map(_shape_of, self._at_places(term))):
                     self.found.forcing[each] = gated or self.found.forcing.get(each, False)
 
     def _at_places(self, e: Expr) -> list[Expr]:
@@ -144,6 +144,15 @@ class _Finder:
         else:
             return False
         return True
+
+
+def _shape_of(e: Expr) -> Expr:
+    """Without constant factors and offsets, which move no extremum however a fit changes them."""
+    while e.op in ("add", "sub", "neg", "mul") or (e.op == "truediv" and not e.args[1].has("time")):
+        if len(timed := [arg for arg in e.args if arg.has("time")]) != 1:
+            break
+        e = timed[0]
+    return e
 
 
 def _is_of_time_alone(e: Expr) -> bool:

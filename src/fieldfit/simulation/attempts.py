@@ -70,17 +70,16 @@ class Attempts:
 
     def _with_credible_noise(self, result: Prediction, integrator: Integrator) -> Prediction:
         """The terms of a fast reaction magnify a change in the unknowns, but errors keep its equilibrium."""
-        dynamics, peaks = self._dynamics, np.zeros(self._dynamics.owners.max() + 1)
+        dynamics, peaks = self._dynamics, np.zeros(len(self._dynamics.discretization.blocks))
         if result.noise is None or not result.snapshots:
+            return result
+        sizes = self._readout.largest(np.abs(result.values))
+        if (result.noise <= 10 * integrator.rtol * sizes).all():
             return result
         np.maximum.at(peaks, dynamics.owners, np.abs([state for _, state in result.snapshots]).max(axis=0))
         peaks[peaks == 0] = np.inf
         share = integrator.rtol + integrator.atol * (dynamics.compiled.sizes / peaks[dynamics.owners]).max()
-        for rows in self._readout.slices.values():
-            result.noise[rows] = np.minimum(
-                result.noise[rows], 10 * share * np.abs(result.values[rows]).max(initial=0.0)
-            )
-        return result
+        return replace(result, noise=np.minimum(result.noise, 10 * share * sizes))
 
     def _with_suitable_scales(
         self,
@@ -120,12 +119,8 @@ class Attempts:
         if isinstance(result, Failure):
             return result.time is None
         assert result.noise is not None
-        return any(
-            result.noise[rows].max(initial=0.0)
-            > _SWAMPED * rtol * np.abs(result.values[rows]).max(initial=0.0)
-            > 0
-            for rows in self._readout.slices.values()
-        )
+        sizes = self._readout.largest(np.abs(result.values))
+        return bool(((result.noise > _SWAMPED * rtol * sizes) & (sizes > 0)).any())
 
     def _guess(self, scales: Scales, inputs: Mapping[str, float]) -> Guess:
         dynamics, n = self._dynamics, self._dynamics.system.size
@@ -154,14 +149,15 @@ class Attempts:
         result = attempt()
         tried = extremes[:, form.places[: dynamics.system.size]]
         survey = storage.survey(tried, self._extent, dynamics.compiled.origin, dynamics.compiled.inner_time)
-        self._steep = survey.steep
+        # Where a store is full, E says nothing of y. The explicit view then needs the plain form.
+        self._steep = survey.steep and not (survey.full and dynamics.compiled.record.rhs)
         if not conservative:
             return self._in_suitable_form(attempt) if self._steep else result
         if not isinstance(result, Failure):
             return replace(result, imbalances=dict(dynamics.conservative.imbalances))
         if survey.jumping:
             return Failure(_JUMP, survey.jumping)
-        if survey.full:  # E then says nothing of y, whereas the plain form knows such a row for a constraint
+        if survey.full:
             dynamics.form = dynamics.plain
             return attempt()
         return result

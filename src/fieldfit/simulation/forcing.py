@@ -16,7 +16,8 @@ import numpy as np
 
 from fieldfit.base.arrays import Array, Mask
 from fieldfit.symbolic.calculus import partial
-from fieldfit.symbolic.expression import TIME, Expr, walk
+from fieldfit.symbolic.evaluate import evaluate
+from fieldfit.symbolic.expression import TIME, Expr, names, walk
 from fieldfit.symbolic.intervals import Bounds, enclose
 
 _FIRST_CELLS, _PARTS = 64, 8
@@ -55,8 +56,10 @@ class _Function:
 
     def at(self, inputs: Mapping[str, float], t: Array, inside: Array) -> Array:
         """A row for each part."""
-        found = enclose([self.e], inputs, t, t, inside)
-        return np.array([found[part][0] + 0 * t for part in self.parts])
+        memo: dict[Expr, Any] = {}
+        return np.array(
+            [evaluate(part, inputs, t, inner_time=inside, memo=memo) + 0 * t for part in self.parts]
+        )
 
     def resolve(
         self, inputs: Mapping[str, float], cells: Cells, hides: Callable[[Bounds, Array, Array], Mask]
@@ -75,7 +78,7 @@ class _Function:
                     for pair in zip(self.parts, self._slopes, strict=True)
                 ]
             )
-            ends = self.at(inputs, cells.low, cells.inside), self.at(inputs, cells.high, cells.inside)
+            ends = np.hsplit(self.at(inputs, np.append(cells.low, cells.high), np.tile(cells.inside, 2)), 2)
             undecided = (
                 hides((bounds[0], bounds[1]), *ends) & ~monotone & (cells.high - cells.low > _PARTS * finest)
             )
@@ -128,11 +131,18 @@ class Forcing(_Function):
 
     def __init__(self, e: Expr, gated: bool) -> None:
         super().__init__(e, [x for x in walk([e]) if x.has("time") and (x is e or _shapes(x))])
-        self._gated = gated
+        self._gated, self._read = gated, names(e, "input")
+        self._last: tuple[list[float], Array] = [], np.zeros(0)
 
-    @np.errstate(all="ignore")
     def pulses(self, inputs: Mapping[str, float], intervals: Cells) -> Array:
         """The times of the extrema that no step may pass."""
+        key = [*(inputs[name] for name in self._read), *intervals.low, intervals.high[-1]]
+        if key != self._last[0]:
+            self._last = key, self._pulses(inputs, intervals)
+        return self._last[1]
+
+    @np.errstate(all="ignore")
+    def _pulses(self, inputs: Mapping[str, float], intervals: Cells) -> Array:
         extremes = np.full((2, len(self.parts), 1), np.nan)
 
         def least() -> Any:

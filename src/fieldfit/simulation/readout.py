@@ -36,6 +36,10 @@ class Readout:
             self._add(output, times, places, start)
             self.slices[name] = slice(self.size, self.size + len(times))
             self.size += len(times)
+        counts = np.array(
+            [rows.stop - rows.start for rows in self.slices.values() if rows.stop > rows.start], np.int64
+        )
+        self._firsts, self._series = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
         rows, times, columns, weights = (np.concatenate(each) for each in zip(*self._terms, strict=True))
         del self._terms
         order = np.argsort(times, kind="stable")
@@ -44,6 +48,10 @@ class Readout:
         self.sums = sparse.csr_array(
             (weights[order], (rows[order], np.arange(len(order)))), (self.size, len(order))
         )
+
+    def largest(self, values: Array) -> Array:
+        """For each of the requested values, the largest one of its observable."""
+        return np.maximum.reduceat(values, self._firsts)[self._series] if self.size else values
 
     def _part(self, e: Expr, length: int) -> int:
         self.parts.append((e, length))

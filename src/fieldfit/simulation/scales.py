@@ -106,9 +106,8 @@ class Scales:
         loose &= self._compiled.controlled > 0
         # Counted from its initial values, a decay towards zero would lose its relative accuracy.
         large = np.abs(self._origins) > self._largest(self._origins) / 2
-        decays = self._largest(
-            large & (np.where(self._origins > 0, low, -high) * _LOOSE < np.abs(self._origins))
-        )
+        nearest = np.where(self._origins > 0, low, -high)
+        decays = self._largest(np.where(nearest * _LOOSE < np.abs(self._origins), large, 0.0)) > 0
         if not (loose.any() or decays.any()):
             return False
         self._sizes = np.where(loose, np.minimum(sizes, self._sizes), self._sizes)
@@ -124,7 +123,8 @@ class Scales:
         pushed = system.linearize(0.0, extent.start + change, rest) - before
         collects = np.bincount(self._compiled.jacobian.columns, minlength=len(rest)) == 0
         with np.errstate(all="ignore"):
-            return np.maximum(change, _finite(np.abs(pushed / system.mass().diagonal())) * horizon * collects)
+            collected = _finite(np.abs(pushed / system.mass().diagonal())) * horizon
+        return np.where(collects, np.maximum(change, collected), change)
 
     def multiply(self, factor: float) -> bool:
         """Change all absolute tolerances. False if rounding, or the ceiling, leaves no room for that."""

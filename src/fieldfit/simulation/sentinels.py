@@ -12,16 +12,19 @@ from fieldfit.symbolic.piecewise import Piecewise
 
 
 def sentinel_of(e: Expr) -> Expr | None:
-    """For a Gaussian, a table with an extremum, and the sigmoids whose slope or difference is a peak."""
-    if e.op not in ("exp", "tanh", "cosh", "erf", "erfc", "table") or e.has("time", "span", "rate"):
+    """For a Gaussian, the slope of a sigmoid, the difference of two, and a table with an extremum."""
+    if e.op not in ("exp", "cosh", "mul", "sub", "table") or e.has("time", "span", "rate"):
         return None
     argument = e.args[0]
     if e.op == "exp":
         squares = (x.args[0] for x in walk([argument]) if x.op == "mul" and x.args[0] is x.args[1])
         return next((call("sign", x) * (1 - e) for x in squares if _is_straight(x)), None)
+    if e.op in ("mul", "sub"):
+        sigmoids = all(x.op in ("tanh", "erf", "erfc") and _is_straight(x.args[0]) for x in e.args)
+        return argument if sigmoids else None
     if not _is_straight(argument):
         return None
-    if e.op != "table":
+    if e.op == "cosh":
         return call("tanh", argument)
     changes = np.diff(e.value(e.value.knots, e.value.knots))
     if not ((changes > 0).any() and (changes < 0).any()):

@@ -21,7 +21,9 @@ from fieldfit.symbolic.calculus import is_affine, time_derivative
 from fieldfit.symbolic.expression import TIME, Expr, outermost, walk
 
 _SAMPLES = np.linspace(0, 1, 65)[:, None]
+_ENDS = np.array([0, 1e-4, 1 - 1e-4, 1])[:, None]
 _ROUGH = 2e-3  # a fourth difference, as a share of the range of e
+_NARROW = 0.5  # the same for a sentinel, which has only to be noticed
 _ZOOMS = 9
 
 
@@ -30,7 +32,7 @@ class Survey(NamedTuple):
     jumping: str | None = None
     """The key of an equation whose stored quantity jumps."""
     full: bool = False
-    """Whether one stays the same over a stretch of its unknowns, as the water in saturated soil does."""
+    """Whether one stays the same at an end of the range, as the water in saturated soil does."""
 
 
 class Storage:
@@ -57,6 +59,7 @@ class Storage:
         self._may_jump = np.repeat(
             [e in stored and e.has("lt", "le", "sign", "table") for e in quantities], self._counts
         )
+        self._limits = np.repeat([_NARROW if e in sentinels else _ROUGH for e in quantities], self._counts)
         self.timed = any(e.has("time", "span") for e in quantities)
         self.switched = any(e.has("span") for e in quantities)
 
@@ -103,14 +106,13 @@ class Storage:
         values = self.outputs.values(times, inner_time, lowest + _SAMPLES * (highest - lowest))
         top, bottom = np.fmax.reduce(values), np.fmin.reduce(values)
         extent = self.largest(np.nan_to_num(top - bottom + 1e-9 * np.abs(top))) + 1e-300
-        roughness = np.nan_to_num(np.abs(np.diff(values, 4, axis=0)) / extent)
-        if not roughness.max() > _ROUGH:
+        roughness = np.nan_to_num(np.fmax.reduce(np.abs(np.diff(values, 4, axis=0))) / extent)
+        if not (roughness > self._limits).any():
             return Survey(False)
-        count = sum(e.size for e in self.stored)
-        full = bool(
-            ((np.diff(values, axis=0) == 0).any(axis=0) & (top - bottom > _ROUGH * extent))[:count].any()
-        )
-        entry = int((roughness.max(axis=0) * self._may_jump).argmax())
+        ends = self.outputs.values(times[:4], inner_time, lowest + _ENDS * (highest - lowest))
+        flat = ((ends[0] == ends[1]) | (ends[2] == ends[3])) & (top - bottom > _ROUGH * extent)
+        full = bool(flat[: sum(e.size for e in self.stored)].any())
+        entry = int((roughness * self._may_jump).argmax())
         # A kink or a steep stretch fades under magnification, and a jump does not.
         for _ in range(_ZOOMS if self._may_jump[entry] else 0):
             middle = int(np.nan_to_num(np.abs(np.diff(values[:, entry], 2))).argmax()) + 1

@@ -17,6 +17,7 @@ def evaluate(
     state: Array | None = None,
     rate: Array | None = None,
     inner_time: Any = None,
+    memo: dict[Expr, Any] | None = None,
 ) -> Any:
     """The value of `e`, given those of its names and, on a grid, the vectors y and y'."""
 
@@ -38,4 +39,4 @@ def evaluate(
                 return sum(matrix @ np.broadcast_to(arg, matrix.shape[1]) for matrix, arg in pairs)
         return compute(x.op, *args)
 
-    return fold(e, lambda x: None, combine)
+    return fold(e, lambda x: None, combine, memo)

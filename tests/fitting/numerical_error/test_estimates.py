@@ -8,6 +8,7 @@ import fieldfit
 from fieldfit.cli import main
 from fieldfit.fitting.numerical_error import refine, verdict
 from fieldfit.fitting.numerical_error.resolution import Resolution
+from fieldfit.registry.choice import choose
 
 
 def is_warned(result):
@@ -31,12 +32,12 @@ def test_second_order_is_extrapolated_with_its_sign():
     assert abs(tolerance.errors["D"]) < 0.05 * abs(grid.errors["D"])
 
 
-@pytest.mark.parametrize(("options", "limit"), [({"integrator": "dopri5"}, 20_000), ({}, 10)])
-def test_a_coarser_grid_serves_where_a_finer_one_is_dear(options, limit, monkeypatch):
-    monkeypatch.setattr("fieldfit.fitting.numerical_error.estimates._CHEAP", limit)
+@pytest.mark.parametrize("limit", ["_CHEAP", "_LONG"])
+def test_a_coarser_grid_serves_where_a_finer_one_is_dear(limit, monkeypatch):
+    monkeypatch.setattr(f"fieldfit.fitting.numerical_error.second_opinion.{limit}", 10)
     case = rod()
-    result = fieldfit.fit(case.problem, points=31, **options)
-    assert result.numerical_check.sources[0].resolution.startswith("21 points")
+    result = fieldfit.fit(case.problem, points=31)
+    assert result.numerical_check.sources[0].resolution.startswith("24 points")
     assert list(ratios(result, case.converged).values()) == pytest.approx([1, 1], abs=0.5)
 
 
@@ -45,8 +46,8 @@ def test_each_coordinate_is_blamed_for_its_own_error():
     _, z, r = result.numerical_check.sources
     assert (z.name, z.resolution, r.resolution) == (
         "grid in z",
-        "15x7 points, rtol 1e-07",
-        "7x15 points, rtol 1e-07",
+        "18x7 points, rtol 1e-07 with radau",
+        "7x18 points, rtol 1e-07 with radau",
     )
     assert abs(z.errors["Dz"]) > 5 * abs(r.errors["Dz"])
     assert abs(r.errors["Dr"]) > 5 * abs(z.errors["Dr"])
@@ -116,7 +117,11 @@ def test_refining_says_why_it_gave_up(monkeypatch):
 
 
 @pytest.mark.parametrize("mode", [None, True])
-def test_a_check_that_fails_costs_no_fit(mode):
+def test_a_check_that_fails_costs_no_fit(mode, monkeypatch):
+    monkeypatch.setattr(
+        "fieldfit.fitting.numerical_error.resolution.choose",
+        lambda kind, spec: choose(kind, spec | {"max_steps": 3}),
+    )
     data = {"t": [1, 2, 3], "u": np.exp(-np.arange(1, 4)) + 0.01}
     decay = {"states": {"u": {"equation": "dt(u) = -k*u", "initial": 1}}, "observables": {"u": "u"}}
     problem = fieldfit.Problem(parameters={"k": 1}, data=data, **decay)

@@ -32,7 +32,11 @@ def run(method, fields, times, observables=None, points=201, sensitivities=False
     tables = {"domain": {"x": [0, 1]}, "observables": observables or {name: name for name in fields}} | tables
     problem = fieldfit.Problem(fields=fields, **tables)
     return fieldfit.simulate(
-        problem, times, discretizer=method | {"points": points}, sensitivities=sensitivities
+        problem,
+        times,
+        discretizer=method | {"points": points},
+        sensitivities=sensitivities,
+        numerical_error=False,
     )
 
 

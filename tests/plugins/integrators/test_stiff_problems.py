@@ -105,14 +105,14 @@ def test_a_jump_in_the_rate_is_noticed_wherever_it_falls_in_a_step(integrator):
 def test_an_explicit_method_says_that_a_problem_is_stiff(integrator, name):
     states, k, end, *_ = PROBLEMS[name]
     with pytest.raises(fieldfit.ComputationError, match="the problem is stiff"):
-        fieldfit.simulate(ode({"k": k}, **states), [end], integrator=integrator)
+        fieldfit.simulate(ode({"k": k}, **states), [end], integrator={"name": integrator, "patient": False})
 
 
 @pytest.mark.parametrize("integrator", EXPLICIT)
 def test_stiffness_in_the_sensitivities_alone_is_found(integrator):
     problem = ode({"k": 0}, u=("dt(u) = -1e7*(u - k*cos(t))", 0))
     with pytest.raises(fieldfit.ComputationError, match="the problem is stiff"):
-        fieldfit.simulate(problem, [1], integrator=integrator, sensitivities=True)
+        fieldfit.simulate(problem, [1], integrator={"name": integrator, "patient": False}, sensitivities=True)
 
 
 @pytest.mark.parametrize("integrator", EXPLICIT)

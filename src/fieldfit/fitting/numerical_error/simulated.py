@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldfit.base.arrays import Array
+from fieldfit.base.arrays import Array, Mask
 from fieldfit.base.errors import ComputationError
 from fieldfit.base.failure import Failure
 from fieldfit.base.findings import Code, CodedWarning
@@ -111,7 +111,7 @@ def _compare(
     return _Comparison((simulation, second), errors, shares)
 
 
-def _range(values: Array, at_start: Array) -> float:
+def _range(values: Array, at_start: Mask) -> float:
     """The start, where a flux may be singular, counts only up to the later size. A constant has its size."""
     later, first = values[at_start if at_start.all() else ~at_start], values[at_start]
     size = float(np.abs(later).max(initial=1e-300))
