@@ -1,4 +1,4 @@
-"""This checkout against another, side by side: the collection's results, and the times of the peer benchmark.
+"""This checkout against another, side by side: the collection's results and times, and the peer benchmark's.
 
 python -m benchmarks.versions OTHER_CHECKOUT [ROUNDS]
 
@@ -22,8 +22,14 @@ COLLECTION = """
 import json, fieldfit
 from fieldfit.model.documents import built_in_problems
 
-fits = {n: fieldfit.fit(n).to_dict() for n in built_in_problems() if n.startswith("paper/") or "/" not in n}
-print(json.dumps({n: [fit[key] for key in ("parameters", "counts", "warnings")] for n, fit in fits.items()}))
+found = {}
+for name in built_in_problems():
+    if name.startswith("paper/") or "/" not in name:
+        fits = [fieldfit.fit(name, numerical_error=False)]
+        while len(fits) < 10 and sum(fit.seconds["fit"] for fit in fits) < 0.3:
+            fits.append(fieldfit.fit(name, numerical_error=False))
+        found[name] = fits[0].status, fits[0].residual, min(fit.seconds["fit"] for fit in fits)
+print(json.dumps(found))
 """
 
 
@@ -61,11 +67,27 @@ def ratios(other, rounds, measure, *arguments):
     return " | ".join(f"{a / b:.2f}" for a, b in zip(ours, theirs, strict=True))
 
 
+def compare_collection(other, rounds):
+    both = [
+        [json.loads(run(checkout, "-c", COLLECTION)[0]) for checkout in (HERE, other)] for _ in range(rounds)
+    ]
+    ours, theirs = both[0]
+    worse = [
+        n
+        for n, (status, residual, _) in theirs.items()
+        if ours[n][0] != status or ours[n][1] > 1.001 * residual
+    ]
+    print(f"Of {len(theirs)} fits, these end otherwise, or 0.1% higher: {worse}")
+    least = {name: [min(each[k][name][2] for each in both) for k in (0, 1)] for name in theirs}
+    total = sum(a for a, _ in least.values()) / sum(b for _, b in least.values())
+    each = sorted((a / b, name) for name, (a, b) in least.items())
+    print(f"Their time in all: {total:.2f}. The median fit: {each[len(each) // 2][0]:.2f}.")
+    print(", ".join(f"{name} {ratio:.2f}" for ratio, name in each), end="\n\n", flush=True)
+
+
 if __name__ == "__main__":
     other, rounds = Path(sys.argv[1]).resolve(), int(sys.argv[2]) if sys.argv[2:] else 7
-    ours, theirs = (json.loads(run(checkout, "-c", COLLECTION)[0]) for checkout in (HERE, other))
-    changed = [name for name in theirs if ours[name] != theirs[name]]
-    print(f"Of {len(theirs)} fits, these differ in an estimate, an error, a count or a warning: {changed}\n")
+    compare_collection(other, min(rounds, 7))
     print("| problem | integrator | solve | with derivatives | fit | set-up | process |\n" + "|---" * 7 + "|")
     for name in CASES:
         case = make(name)

@@ -15,7 +15,7 @@ Document = dict[str, Any]
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent.parent / "problems"
-SHARED_OPTIONS = ("points", "grading", "rtol", "atol")
+SHARED_OPTIONS = ("points", "grading", "rtol", "atol", "scaled")
 """Those that pass from one plugin to another that takes its place."""
 _NAMED = ("constants", "parameters", "definitions", "tables")
 

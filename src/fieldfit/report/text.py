@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from fieldfit.base.findings import Code, has_code
 from fieldfit.output.text import counted, figure, span, table
 
 if TYPE_CHECKING:
@@ -33,10 +34,12 @@ def estimate_table(
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
-def numerical_verdict(check: NumericalCheck) -> str:
+def numerical_verdict(check: NumericalCheck, warnings: Sequence[str]) -> str:
     tried = check.sources[0].resolution
     how = "refitting" if check.method == "refitted" else f"one solution at {tried}"
-    verdict = "small enough" if check.acceptable else "TOO LARGE"
+    doubts = (Code.NUMERICAL_ERROR_INCOMPLETE, Code.NUMERICAL_ERROR, Code.WRONG_DERIVATIVES)
+    verdict = "not established" if any(has_code(warnings, code) for code in doubts) else "small enough"
+    verdict = verdict if check.acceptable else "TOO LARGE"
     return f"The numerical error at {check.resolution} is {verdict}, judging by {how}."
 
 
@@ -91,7 +94,7 @@ def summary(result: Estimation) -> str:
     if result.derived:
         parts.append(table(*estimate_table("derived", result.derived)))
     if check := result.numerical_check:
-        parts.append(numerical_verdict(check))
+        parts.append(numerical_verdict(check, result.warnings))
         if check.method == "refitted" and check.sources[0].errors:
             parts.append(table(*sources_table(check)))
         if check.levels:

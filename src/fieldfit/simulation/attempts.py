@@ -7,7 +7,9 @@ import numpy as np
 
 from fieldfit.base.arrays import Array
 from fieldfit.base.failure import Failure
+from fieldfit.base.parameters import typical_size
 from fieldfit.model.model import Model
+from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Dynamics
 from fieldfit.simulation.extent import Extent
 from fieldfit.simulation.integrator import Integrator
@@ -41,6 +43,7 @@ class Attempts:
     def __init__(self, model: Model, dynamics: Dynamics, readout: Readout, care: Care) -> None:
         self._dynamics, self._readout, self._start = dynamics, readout, model.inputs
         self._scales = Scales(dynamics.compiled, dynamics.owners, care.ceiling) if care.scaled else None
+        self._parameter_sizes = np.array([typical_size(model.parameters[name]) for name in model.free])
         self._t_start = model.t_start
         self._reference: Guess | None = None
         self._extent = Extent()
@@ -57,7 +60,10 @@ class Attempts:
     ) -> Prediction | Failure:
         """The last of the attempts. A part of the horizon, not the `whole`, says nothing about the scales."""
         if self._scales:
-            result = self._with_suitable_scales(self._scales, attempt, integrator, inputs, whole)
+            try:
+                result = self._with_suitable_scales(self._scales, attempt, integrator, inputs, whole)
+            except Inconsistent as error:
+                return error.failure
         else:
             result = self._in_suitable_form(attempt)
         return result if isinstance(result, Failure) else self._with_credible_noise(result, integrator)
@@ -124,7 +130,7 @@ class Attempts:
 
     def _guess(self, scales: Scales, inputs: Mapping[str, float]) -> Guess:
         dynamics, n = self._dynamics, self._dynamics.system.size
-        dynamics.prepare(inputs, np.zeros((len(dynamics.compiled.free), 0)))
+        dynamics.prepare(inputs, np.diag(self._parameter_sizes))
         intervals = dynamics.schedule.smooth_intervals(inputs, self._readout.times[-1])
         first = intervals[0]
         with np.errstate(all="ignore"):

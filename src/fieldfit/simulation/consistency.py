@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldfit.base.arrays import Array, Mask
+from fieldfit.base.errors import ComputationError
 from fieldfit.base.failure import Failure
 from fieldfit.kernels.runtime.compiled_system import CompiledSystem, routine_at
 from fieldfit.simulation.structure import Structure
@@ -25,10 +26,11 @@ from fieldfit.simulation.system import System
 _MAX_ITERATIONS = 100
 
 
-class Inconsistent(Exception):
-    """No consistent values were found."""
+class Inconsistent(ComputationError):
+    """An interval cannot be entered: no consistent values were found, or its ends were not."""
 
     def __init__(self, failure: Failure) -> None:
+        super().__init__(str(failure))
         self.failure = failure
 
 

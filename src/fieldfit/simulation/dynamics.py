@@ -139,7 +139,7 @@ class Dynamics:
                     moves = result.sensitivities if directions.size else np.zeros((len(local), n, 0))
                     assert moves is not None, "the integrator returned no sensitivities"
                     if self.extent:
-                        self.extent.add(state, result.states, moves[-1])
+                        self.extent.add(state, result.states)
                     if len(wanted):
                         rows = which[:-1] if which[len(wanted) - 1] != len(wanted) - 1 else slice(len(wanted))
                         yield Segment(done, interval.inside, result.states[rows], moves[rows])

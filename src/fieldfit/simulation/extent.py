@@ -11,12 +11,9 @@ class Extent:
     start: Array | None = None
     lowest: Array
     highest: Array
-    sensitivities: Array
-    """The last ones."""
 
-    def add(self, start: Array, states: Array, sensitivities: Array) -> None:
+    def add(self, start: Array, states: Array) -> None:
         if self.start is None:
             self.start = self.lowest = self.highest = start
         self.lowest = np.minimum(np.minimum(self.lowest, start), states.min(axis=0))
         self.highest = np.maximum(np.maximum(self.highest, start), states.max(axis=0))
-        self.sensitivities = sensitivities

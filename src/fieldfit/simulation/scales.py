@@ -55,32 +55,43 @@ class Scales:
     def guess(
         self, system: System, start: Array, jumped: Array, intervals: Iterable[SmoothInterval]
     ) -> Guess:
-        """`jumped` says how far events move each unknown. The system must have its inputs."""
-        change, rounding, point = self._largest(jumped), np.zeros(len(start)), start
-        rest, signs = np.zeros(len(start)), np.cos(2.4 * np.arange(len(start)))
-        open_question = np.ones(len(start), bool)
+        """`jumped` says how far events move each unknown. The system must have its inputs and directions."""
+        change, point, at_zero = self._largest(jumped), start, self._largest(start) == 0
+        rounding, possible, unsettled = np.zeros(len(start)), np.zeros(len(start)), np.ones(len(start), bool)
         for _ in range(_LINKS):
             for interval in intervals:
                 self._compiled.set_clock(interval.begin, interval.inside)
-                length = interval.end - interval.begin
-                for place, step in _PROBES if length else ():
-                    residual = system.linearize(place * length, point, rest)
-                    if system.factor(1 / (step * length)):
-                        moved = _finite(system.solve(_finite(residual)))
-                        change = np.maximum(change, self._largest(moved) * open_question)
-                        terms = abs(system.jacobian()) @ np.abs(point - moved)
-                        rounding = np.maximum(rounding, np.abs(_finite(system.solve(signs * terms))))
-                    # A late clock is itself rounded, and an algebraic unknown follows it at once.
-                    if system.factor(1e9 / length):
-                        jitter = system.solve(_finite(system.time_derivative())) * (
-                            interval.begin + place * length
-                        )
-                        rounding = np.maximum(rounding, 0.1 * np.abs(_finite(jitter)))
-            open_question = (change == 0) & (self._largest(start) == 0)
-            if not open_question.any() or not change.any():
+                for place, step in _PROBES if (length := interval.end - interval.begin) else ():
+                    moved, by_parameters, noise = self._probe(system, point, place * length, step * length)
+                    change = np.maximum(change, self._largest(moved) * unsettled)
+                    possible, rounding = np.maximum(possible, by_parameters), np.maximum(rounding, noise)
+            unsettled = at_zero & (change == 0)
+            if not unsettled.any() or not change.any():
                 break
-            point = np.where(self._largest(start) == 0, change, start)
-        return Guess(start, change, _ROUNDING * self._largest(rounding))
+            point = np.where(at_zero, change, start)
+        # What stays at zero has sensitivities all the same.
+        return Guess(
+            start, np.where(unsettled, self._largest(possible), change), _ROUNDING * self._largest(rounding)
+        )
+
+    def _probe(self, system: System, point: Array, t: float, h: float) -> Array:
+        """Three rows: one step, its change with the parameters, and its rounding error over eps."""
+        found, residual = np.zeros((3, len(point))), system.linearize(t, point, np.zeros(len(point)))
+        if system.factor(1 / h):
+            found[0], jacobian = _finite(system.solve(_finite(residual))), abs(system.jacobian())
+            if self._compiled.directions:
+                found[1] = np.abs(system.solve(_finite(system.forcing(self._compiled.directions)))).max(
+                    axis=1
+                )
+            # The rounding of an unknown's own term shrinks with it, so only the others count.
+            state = np.abs(point - found[0])
+            terms = jacobian @ state - jacobian.diagonal() * state
+            found[2] = system.solve(np.cos(2.4 * np.arange(len(point))) * terms)
+        # A late clock is itself rounded, and an algebraic unknown follows it at once.
+        if system.factor(1e9 / h):
+            jitter = system.solve(_finite(system.time_derivative())) * (self._compiled.origin + t)
+            found[2] = np.fmax(np.abs(found[2]), 0.1 * np.abs(jitter))
+        return np.abs(_finite(found))
 
     def begin(self, guess: Guess, rtol: float, atol: float) -> None:
         """Set the scales for the first attempt at a run."""
@@ -95,8 +106,6 @@ class Scales:
             return False
         low, high = extent.lowest, extent.highest
         change = self._largest(high - low)
-        if extent.sensitivities.size and not change.all():  # at rest, but the parameters would move it
-            change = np.where(change > 0, change, self._largest(np.abs(extent.sensitivities).max(axis=1)))
         sizes, origins = self._suited(start, change)
         distance = self._largest(np.maximum(high - self._origins, self._origins - low))
         tolerance = self._atol * self._compiled.sizes + self._rtol * distance

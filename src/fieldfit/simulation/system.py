@@ -113,7 +113,7 @@ class System:
     def scales(self) -> tuple[Array, Array]:
         """Sizes and origins: unknown i has the tolerance atol * sizes[i] + rtol * |y[i] - origins[i]|.
 
-        They are ones and zeros unless the integrator has an option `scaled` that is true.
+        For the model's own unknowns they are 1 and 0, unless the integrator's option `scaled` is true.
         """
         return self._internal.compiled.sizes.copy(), self._internal.compiled.origins.copy()
 

@@ -16,7 +16,12 @@ from fieldfit.symbolic.piecewise import Piecewise
 
 Bounds = tuple[Any, Any]
 
-_DOMAINS = {"log": 0.0, "log10": 0.0, "sqrt": 0.0, "log1p": -1.0, "asin": -1.0, "acos": -1.0}
+_POSITIVE, _UNIT = (0.0, np.inf), (-1.0, 1.0)
+_DOMAINS = dict.fromkeys(("log", "log10", "sqrt"), _POSITIVE) | {
+    "log1p": (-1.0, np.inf),
+    "asin": _UNIT,
+    "acos": _UNIT,
+}
 
 
 def enclose(
@@ -73,10 +78,9 @@ def _bounds(e: Expr, args: list[Bounds]) -> Bounds:
         case "table":
             return _table(e.value, (a, b), (c, d), e.args[0] is e.args[1])
     # All others are monotone in each argument, in the same sense.
-    lowest = _DOMAINS.get(e.op, -np.inf)
-    return _hull(
-        *(POINTWISE[e.op](*(np.maximum(x, lowest) for x in side)) for side in zip(*args, strict=True))
-    )
+    if e.op in _DOMAINS:
+        args = [(np.clip(a, *_DOMAINS[e.op]), np.clip(b, *_DOMAINS[e.op]))]
+    return _hull(*(POINTWISE[e.op](*side) for side in zip(*args, strict=True)))
 
 
 def _hull(*values: Any) -> Bounds:

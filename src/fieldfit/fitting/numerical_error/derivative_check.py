@@ -50,7 +50,9 @@ def _switching(model: Model) -> Iterator[str]:
 def _is_unlocated_switch(e: Expr) -> bool:
     if e.op not in ("lt", "le", "sign") and (e.op != "table" or e.value.coefficients[:, 1:].any()):
         return False
-    return e.has("field", "state") or not all(is_affine(arg, [TIME]) for arg in e.args)
+    return e.has("field", "state") or (
+        e.has("coordinate") and not all(is_affine(arg, [TIME]) for arg in e.args)
+    )
 
 
 def _miss(objective: Objective, result: Estimation) -> float:

@@ -29,6 +29,7 @@ ALLOWED_IN_TIME = 0.003
 """Shares of an observable's range: for the whole error, and for that of the time integration alone."""
 _FURTHER = np.linspace(0, 1, 14) ** 1.3  # times at which the range is taken too, unevenly against aliasing
 _TRACE = 1e-4  # of what an observable would show of a whole front: a grid need not resolve its first trace
+_NOISE = 3e-5  # the most that counts as such noise, as a share of the unknowns
 _MOST_NAMED = 4
 
 
@@ -89,8 +90,8 @@ def _compare(
     if isinstance(second, Failure):
         raise ComputationError(f"the second solution failed: {second}")
     assert second.noise is not None
-    # The second opinion has a tenth of the tolerance, and its errors add up over the steps.
-    negligible = 300 * second.noise
+    # A value that is zero but for the integrator's noise has no range to be measured by.
+    negligible = second.noise * min(300.0, _NOISE / integrator.rtol)
     if simulation.unknowns != first.unknowns:
         negligible = np.maximum(negligible, _TRACE * internal(simulation).reach(integrator, model.inputs))
     errors, shares = {}, {}

@@ -68,7 +68,7 @@ def record(task: Recording, history: StepHistory) -> tuple[int, int, int]:
         ratio, chosen = min(step_ratio(error, order), 10.0), order
         if error > 1:
             h *= min(0.9 if settled >= 0 else 0.3, max(ratio, 0.1))
-            order, settled = max(1, order - (settled < 0)), -1
+            order, settled, curvature = max(1, order - (settled < 0)), -1, 1.0  # a kink may lie ahead
             continue
         if settled > order and settled % 2:
             ratio, chosen = _choose_order(task, history, k, ratio, work, jumped)

@@ -1,0 +1,82 @@
+"""Tolerances from each unknown's own size, against closed forms."""
+
+import numpy as np
+import pytest
+from problems import problem
+
+import fieldfit
+from fieldfit.testing.integrators import ode
+
+TIMES = np.array([0.5, 2, 5])
+INTEGRATORS = ["bdf", "radau", "sdirk", "limex", "dopri5", "dop853", "odex", "cvode", "ida"]
+
+
+def solved(model, times=TIMES, integrator=None, **options):
+    if integrator in ("cvode", "ida"):
+        pytest.importorskip("sksundae")
+    return fieldfit.simulate(model, times, integrator=integrator, numerical_error=False, **options)
+
+
+@pytest.mark.parametrize("integrator", INTEGRATORS)
+def test_sizes_differ_by_twenty_decades_and_one_starts_at_zero(integrator):
+    chain = ode({}, a=("dt(a) = -1e-3*a", 1e8), b=("dt(b) = 3e-20*a - 3*b", 0))
+    exact = 3e-12 * (np.exp(-1e-3 * TIMES) - np.exp(-3 * TIMES)) / 2.999
+    assert solved(chain, integrator=integrator).observables["b"] == pytest.approx(exact, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("integrator", INTEGRATORS)
+def test_a_millikelvin_on_room_temperature(integrator):
+    probe = ode({}, T=("dt(T) = 3*(293.15 + 1e-3*sin(2*t) - T)", 293.15))
+    exact = 3e-3 / 13 * (3 * np.sin(2 * TIMES) - 2 * np.cos(2 * TIMES) + 2 * np.exp(-3 * TIMES))
+    assert solved(probe, integrator=integrator).observables["T"] - 293.15 == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize("provider", ["internal", "forward", "adjoint", "finite-difference"])
+def test_sensitivities_of_a_tiny_unknown_at_rest(provider):
+    result = solved(
+        ode({"a": 0}, u=("dt(u) = 5e-15*a*cos(5*t)", 0)), sensitivities=True, sensitivity=provider
+    )
+    assert result.sensitivities["u"]["a"] == pytest.approx(1e-15 * np.sin(5 * TIMES), abs=1e-18)
+
+
+def test_a_tiny_source_is_followed_from_its_beginning():
+    ignition = ode({}, y=("dt(y) = 1e-18 + y*(1 - y)", 0))
+    assert solved(ignition, [18 * np.log(10)]).observables["y"] == pytest.approx([0.5], rel=1e-3)
+
+
+def test_a_dose_sets_the_size():
+    dosed = problem("""
+        states.y = { equation = "dt(y) = -y", initial = 0 }
+        observables.y = "y"
+        events = [{ time = 50, set = { y = "y + 1e-20" } }]
+    """)
+    assert solved(dosed, 50 + TIMES).observables["y"] == pytest.approx(
+        1e-20 * np.exp(-TIMES), rel=1e-4, abs=0
+    )
+
+
+def test_the_logarithm_of_survivors():
+    cells = ode({}, n=("dt(n) = -n", 1e13)).changed(observables={"n": "log10(n)"})
+    assert solved(cells, [10, 30]).observables["n"] == pytest.approx(
+        13 - np.array([10, 30]) / np.log(10), abs=1e-3
+    )
+
+
+def test_an_unknown_that_is_only_rounding_error_stops_nothing():
+    model = ode({}, a=("dt(a) = -a", 0.3), b=("dt(b) = -b", 0.1), gap=("dt(gap) = a - 3*b", 0))
+    assert np.abs(solved(model).observables["gap"]).max() < 1e-12
+
+
+def test_a_stated_atol_is_obeyed_and_the_options_of_a_result_repeat_its_fit():
+    decay = ode({"k": 2}, c=("dt(c) = -k*c", 1e-9))
+    assert abs(solved(decay, atol=1e-9).observables["c"][-1] / (1e-9 * np.exp(-10)) - 1) > 0.1
+    data = {"t": TIMES, "c": 1e-9 * np.exp(-TIMES) * [1.01, 0.99, 1]}
+    first = fieldfit.fit(decay, data=data)
+    assert fieldfit.fit(decay, data=data, integrator=first.method["integrator"]).values == first.values
+
+
+def test_multiple_shooting_in_small_units():
+    times = np.linspace(0.2, 5, 25)
+    decay = ode({"k": 3}, c=("dt(c) = -k*c", 1e-12))
+    result = fieldfit.fit(decay, data={"t": times, "c": 1e-12 * np.exp(-times)}, shooting=4)
+    assert result.converged and result.values["k"] == pytest.approx(1, rel=1e-4)
