@@ -28,6 +28,20 @@ from fieldfit.symbolic.expression import (
 from fieldfit.symbolic.operations import FUNCTIONS
 
 _GATES = ("lt", "le", "min", "max", "pow", *FUNCTIONS)
+_MONOTONE = (
+    "exp",
+    "expm1",
+    "log",
+    "log10",
+    "log1p",
+    "sqrt",
+    "sinh",
+    "tanh",
+    "atan",
+    "erf",
+    "erfc",
+    "truediv",
+)
 _MOST_LEVELS = 100  # corners of a table whose argument is not affine in t
 
 
@@ -96,7 +110,7 @@ class _Finder:
             return not x.has("time") or not x.has("field", "state", "by_region", "d", "div", "dt", *NONLOCAL)
 
         for term in walk([e], is_term):
-            if is_term(term) and term.has("time") and not _is_piecewise_affine(term):
+            if is_term(term) and term.has("time") and not (_is_piecewise_affine(term) or _is_monotone(term)):
                 for each in filter(lambda x: x.has("time"), map(_shape_of, self._at_places(term))):
                     self.found.forcing[each] = gated or self.found.forcing.get(each, False)
 
@@ -144,6 +158,15 @@ class _Finder:
         else:
             return False
         return True
+
+
+def _is_monotone(e: Expr) -> bool:
+    """As a chain of monotone functions of t is, such as an exponential decay."""
+    while (e := _shape_of(e)).op in _MONOTONE and len(
+        timed := [arg for arg in e.args if arg.has("time")]
+    ) == 1:
+        e = timed[0]
+    return e is TIME
 
 
 def _shape_of(e: Expr) -> Expr:

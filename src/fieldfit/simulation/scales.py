@@ -104,7 +104,7 @@ class Scales:
         """Whether the attempt with this solution must be repeated, with the scales that this sets."""
         if (start := extent.start) is None:
             return False
-        low, high = extent.lowest, extent.highest
+        low, high = extent.extremes()
         change = self._largest(high - low)
         sizes, origins = self._suited(start, change)
         distance = self._largest(np.maximum(high - self._origins, self._origins - low))
@@ -127,7 +127,7 @@ class Scales:
     def typical_change(self, system: System, extent: Extent, horizon: float) -> Array:
         """How far each field has moved, and for a state that only collects, what that would bring."""
         assert extent.start is not None
-        change, rest = self._largest(extent.highest - extent.lowest), np.zeros(len(extent.start))
+        change, rest = self._largest(np.ptp(extent.extremes(), axis=0)), np.zeros(len(extent.start))
         before = system.residual(0.0, extent.start, rest)
         pushed = system.linearize(0.0, extent.start + change, rest) - before
         collects = np.bincount(self._compiled.jacobian.columns, minlength=len(rest)) == 0

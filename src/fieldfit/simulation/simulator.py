@@ -72,10 +72,13 @@ class Simulator:
         """Times that the segments do not cover contribute zero."""
         readout = self.readout
         self.outputs.prepare(inputs)
-        values, changes = np.zeros((2, len(readout.columns)))
-        derivatives = np.zeros((len(readout.columns), directions.shape[1]))
+        # For each term: its value, that with the unknowns moved by their tolerances, and its derivatives.
+        table = np.zeros((len(readout.columns), 2 + directions.shape[1]))
+        values, moved_values, derivatives = table[:, 0], table[:, 1], table[:, 2:]
         snapshots: list[tuple[float, Array]] = []
         batch = max(1, _BATCH // (self.outputs.width * (1 + len(directions))))
+        scales = self.dynamics and self.dynamics.compiled
+        shift = integrator.atol * scales.sizes - integrator.rtol * scales.origins if scales else 0.0
         for segment in segments:
             if isinstance(segment, Failure):
                 return segment
@@ -94,20 +97,17 @@ class Simulator:
                     outputs = self.outputs.values(times, segment.inside, states)
                 values[terms] = outputs[at]
                 if self.dynamics:
-                    scales = self.dynamics.compiled
-                    moved = states + (
-                        integrator.rtol * (states - scales.origins) + integrator.atol * scales.sizes
-                    )
-                    changes[terms] = self.outputs.values(times, segment.inside, moved)[at]
+                    moved = states * (1 + integrator.rtol) + shift
+                    moved_values[terms] = self.outputs.values(times, segment.inside, moved)[at]
             if len(snapshots) < 8:
                 last = len(segment.states) - 1
                 snapshots += [
                     (readout.times[segment.first + i], segment.states[i].copy()) for i in {last // 4, last}
                 ]
-        with np.errstate(invalid="ignore"):
-            noise = np.abs(readout.sums @ (changes - values)) * bool(self.dynamics)
-        noise[~np.isfinite(noise)] = 0.0
-        prediction = Prediction(readout.sums @ values, readout.sums @ derivatives, snapshots, noise)
+        table = readout.sums @ table
+        known = np.isfinite(table[:, :2]).all(axis=1) & bool(self.dynamics)
+        noise = np.abs(np.subtract(table[:, 1], table[:, 0], out=np.zeros(len(table)), where=known))
+        prediction = Prediction(table[:, 0].copy(), table[:, 2:].copy(), snapshots, noise)
         return self._not_finite(prediction) or prediction
 
     def segments(

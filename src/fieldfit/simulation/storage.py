@@ -90,11 +90,11 @@ class Storage:
 
         A rejected step may have gone far astray, so the range is narrowed in stages to the solution's own.
         """
-        solved = tried if extent.start is None else np.array([extent.lowest, extent.highest])
+        solved = tried if extent.start is None else extent.extremes()
         with np.errstate(all="ignore"):
-            beyond = np.nan_to_num(tried - solved, posinf=0.0, neginf=0.0)
+            beyond = np.where(np.isfinite(tried), tried - solved, 0.0)
             excess = np.abs(beyond).max() / (solved[1] - solved[0]).max()
-            stages = int(np.nan_to_num(np.log2(excess) / 3).clip(0, 8))
+            stages = int(min(np.log2(excess) / 3, 8)) if excess > 1 else 0
             for share in [0.0] * bool(stages) + [8.0**-k for k in range(stages, -1, -1)]:
                 lowest, highest = solved + share * beyond
                 if (found := self._survey(lowest, highest, t, inner_time)).steep:
@@ -105,8 +105,8 @@ class Storage:
         times = np.full(len(_SAMPLES), t)
         values = self.outputs.values(times, inner_time, lowest + _SAMPLES * (highest - lowest))
         top, bottom = np.fmax.reduce(values), np.fmin.reduce(values)
-        extent = self.largest(np.nan_to_num(top - bottom + 1e-9 * np.abs(top))) + 1e-300
-        roughness = np.nan_to_num(np.fmax.reduce(np.abs(np.diff(values, 4, axis=0))) / extent)
+        extent = self.largest(np.fmax(top - bottom + 1e-9 * np.abs(top), 0.0)) + 1e-300
+        roughness = np.fmax(np.fmax.reduce(np.abs(np.diff(values, 4, axis=0))) / extent, 0.0)
         if not (roughness > self._limits).any():
             return Survey(False)
         ends = self.outputs.values(times[:4], inner_time, lowest + _ENDS * (highest - lowest))

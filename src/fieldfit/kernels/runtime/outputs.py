@@ -48,6 +48,10 @@ class Outputs:
         self._wanted = np.concatenate([program.results, program.entries.slots])
         self.width = len(self._wanted)
         """How many numbers one time takes, for each direction."""
+        self._batches = [
+            self._batch(program.value_code, self.size),
+            self._batch(program.derivative_code, self.width),
+        ]
 
     @classmethod
     def stacked(
@@ -67,11 +71,11 @@ class Outputs:
 
     def values(self, times: Array, inner_time: float, states: Array) -> Array:
         """A row of g for each time and row of `states`."""
-        return self._run(self.program.value_code, self.size, times, inner_time, states)
+        return self._run(self._batches[0], times, inner_time, states)
 
     def jacobian(self, times: Array, inner_time: float, states: Array) -> tuple[Array, Array]:
         """As `values`, and a row of the Jacobian's `entries` for each time."""
-        both = self._run(self.program.derivative_code, self.width, times, inner_time, states)
+        both = self._run(self._batches[1], times, inner_time, states)
         return both[:, : self.size], both[:, self.size :]
 
     def tangents(
@@ -84,21 +88,22 @@ class Outputs:
         time_directions: Array | float = 0.0,
     ) -> tuple[Array, Array]:
         """g, and its derivatives by (time, row, direction) when y, p and t move in the given directions."""
-        both = self._run(self.program.derivative_code, self.width, times, inner_time, states)
+        both = self._run(self._batches[1], times, inner_time, states)
         others = np.empty((len(directions) + 1, directions.shape[1]))
         others[:-1], others[-1] = directions, time_directions
         out = np.zeros((len(times), self.size, directions.shape[1]))
         _chain(*self.entries, both, np.ascontiguousarray(sensitivities, dtype=float), others, out)
         return both[:, : self.size], out
 
-    def _run(self, code: Instructions, width: int, times: Array, inner_time: float, states: Array) -> Array:
-        program, work = self.program, self.work
+    def _batch(self, code: Instructions, width: int) -> Batch:
+        batch = Batch(unknowns=self.program.unknowns, clock=self.program.clock, width=width)
+        batch.point_at(work=self.work, code=code, wanted=self._wanted)
+        return batch
+
+    def _run(self, batch: Batch, times: Array, inner_time: float, states: Array) -> Array:
         times, states = np.ascontiguousarray(times, dtype=float), np.ascontiguousarray(states)
-        out = np.empty((len(times), width))
-        work[program.clock + 1] = inner_time
-        batch = Batch(work=work.ctypes.data, code=code.ctypes.data, wanted=self._wanted.ctypes.data)
-        batch.unknowns, batch.clock = program.unknowns, program.clock
-        batch.count, batch.width = len(times), width
+        out, batch.count = np.empty((len(times), batch.width)), len(times)
+        self.work[batch.clock + 1] = inner_time
         arrays = (times.ctypes.data, states.ctypes.data, out.ctypes.data)
         routine_at(interpreter.run_batch.address)(batch.address, 0.0, *arrays)
         return out
