@@ -64,6 +64,7 @@ nav:
       - Results: results.md
       - Warnings: warnings.md
       - Discretizers: discretizers.md
+      - Units, steep storage and pulses: time-integration.md
       - Integrators: integrators.md
       - Library integrators: library-integrators.md
       - Sensitivities: sensitivities.md

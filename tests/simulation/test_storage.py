@@ -79,3 +79,24 @@ def test_an_apparent_heat_capacity_is_not_stepped_over(peak):
         observables.T = "T"
     """)
     assert fieldfit.simulate(model, [6]).observables["T"] == pytest.approx([35], rel=1e-3)
+
+
+@pytest.mark.parametrize("store", ["T + 80*(T > 0)", "T + 40*sign(T)"])
+@pytest.mark.parametrize("integrator", ["bdf", "radau", "sdirk", "limex", "dopri5", "odex"])
+def test_a_jump_is_refused_only_once_it_is_reached(integrator, store):
+    before = fieldfit.simulate(heated(store), [0, 0.1], integrator=integrator).observables["e"]
+    assert np.diff(before) == pytest.approx([2])
+    with pytest.raises(fieldfit.ComputationError, match="Spread it over a narrow range"):
+        fieldfit.simulate(heated(store), [6], integrator=integrator)
+
+
+def test_a_design_has_the_right_gradient_through_a_melting_range():
+    model = problem(f"""
+        constants.heater = 30
+        parameters.loss = 0.5
+        states.T = {{ equation = "dt({STORES["tanh"]}) = heater - loss*T", initial = -5 }}
+        observables.T = {{ value = "T", sigma = 0.1 }}
+        design = {{ controls.heater = {{ min = 25, max = 40 }}, samples.T.times = [5, 6] }}
+    """)
+    design = fieldfit.design_experiment(model)
+    assert design.controls["heater"] == pytest.approx(40) and design.derivative_error < 0.01

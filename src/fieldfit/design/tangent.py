@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldfit.discretization.discretizer import Discretization
-from fieldfit.symbolic.calculus import tangent
+from fieldfit.symbolic.calculus import tangent, time_derivative
 from fieldfit.symbolic.expression import Entries, Expr, node, rewrite
 
 
@@ -23,6 +23,8 @@ def derivative_of(name: str) -> str:
 
 def with_tangent(system: Discretization, parameters: Sequence[str]) -> Discretization:
     pair = _Pairing(parameters)
+    for e in system.stored:
+        pair.keep_stored(e)
     blocks = [
         replace(b, unknowns=part(b.unknowns), residual=part(b.residual), initial=part(b.initial))
         for b in system.blocks
@@ -42,7 +44,7 @@ def with_tangent(system: Discretization, parameters: Sequence[str]) -> Discretiz
             for jump in system.jumps
         ],
         conditions=[(key, np.r_[2 * rows, 2 * rows + 1]) for key, rows in system.conditions],
-        stored=[pair.value(e) for e in system.stored],
+        stored=[part(e) for e in system.stored for part in (pair.value, pair.derivative)],
         stops={key: pair.value(condition) for key, condition in system.stops.items()},
     )
 
@@ -62,6 +64,11 @@ class _Pairing:
 
     def derivative(self, e: Expr) -> Expr:
         return tangent(self.value(e), self._seed, self._derivatives)
+
+    def keep_stored(self, e: Expr) -> None:
+        """Make the derivative of dt(e) the rate of e's derivative, so that this can be conserved too."""
+        if not e.has("rate") and (rate := time_derivative(self.value(e))).has("rate"):
+            self._derivatives[rate] = time_derivative(self.derivative(e))
 
     def _renumbered(self, e: Expr) -> Expr | None:
         if e.op not in ("unknown", "rate"):

@@ -16,7 +16,7 @@ from fieldfit.model.problem import Problem, load
 from fieldfit.registry.choice import Choice, Spec, choose, conflict
 from fieldfit.registry.descriptor import Kind
 from fieldfit.registry.discovery import installed
-from fieldfit.simulation.attempts import Care
+from fieldfit.simulation.attempts import Safeguards
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.readout import Request
 from fieldfit.simulation.relay import Relay
@@ -48,7 +48,7 @@ class Method:
     shooting: ShootingOptions | None = None
     reserve: Choice | None = None
     """The integrator to change to if the default one, which nobody named, runs out of steps."""
-    care: Care = field(default_factory=Care)
+    safeguards: Safeguards = field(default_factory=Safeguards)
 
     def create_integrator(self) -> Integrator:
         if self.reserve is None:
@@ -60,8 +60,8 @@ class Method:
     def create_simulation(
         self, model: Model, requests: Mapping[str, Request], discretizer: Discretizer | None = None
     ) -> Simulation:
-        care = replace(self.care, scaled=bool(getattr(self.integrator.options, "scaled", False)))
-        return Simulation(model, discretizer or self.discretizer.create(), requests, care)
+        safeguards = replace(self.safeguards, scaled=bool(getattr(self.integrator.options, "scaled", False)))
+        return Simulation(model, discretizer or self.discretizer.create(), requests, safeguards)
 
     def as_run(self, integrator: Integrator) -> "tuple[Method, list[CodedWarning]]":
         """The method that `create_integrator`'s result has ended with, and the notice if that is another."""

@@ -28,7 +28,7 @@ _JUMP = (
 
 
 @dataclass(frozen=True)
-class Care:
+class Safeguards:
     """What a simulation sees to beyond the integrator's own options."""
 
     scaled: bool = False
@@ -40,14 +40,16 @@ class Care:
 
 
 class Attempts:
-    def __init__(self, model: Model, dynamics: Dynamics, readout: Readout, care: Care) -> None:
+    def __init__(self, model: Model, dynamics: Dynamics, readout: Readout, safeguards: Safeguards) -> None:
         self._dynamics, self._readout, self._start = dynamics, readout, model.inputs
-        self._scales = Scales(dynamics.compiled, dynamics.owners, care.ceiling) if care.scaled else None
+        self._scales = (
+            Scales(dynamics.compiled, dynamics.owners, safeguards.ceiling) if safeguards.scaled else None
+        )
         self._parameter_sizes = np.array([typical_size(model.parameters[name]) for name in model.free])
         self._t_start = model.t_start
         self._reference: Guess | None = None
         self._extent = Extent()
-        self._always = dynamics.storage is not None and (care.conservative or dynamics.storage.timed)
+        self._always = dynamics.storage is not None and (safeguards.conservative or dynamics.storage.timed)
         self._steep = False
         """Whether the last run found it so. The next one probably will."""
 

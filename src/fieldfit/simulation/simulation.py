@@ -16,7 +16,7 @@ from fieldfit.kernels.runtime.outputs import Outputs
 from fieldfit.model.hidden_constraints import with_constraints_exposed
 from fieldfit.model.model import Model
 from fieldfit.model.switching import Switches, with_switches_found
-from fieldfit.simulation.attempts import Attempts, Care
+from fieldfit.simulation.attempts import Attempts, Safeguards
 from fieldfit.simulation.dynamics import Dynamics
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
@@ -42,7 +42,7 @@ class Simulation:
         model: Model,
         discretizer: Discretizer,
         requests: Mapping[str, Request],
-        care: Care | None = None,
+        safeguards: Safeguards | None = None,
     ) -> None:
         self.model = model
         self.parameters = [model.parameters[name] for name in model.free]
@@ -55,7 +55,7 @@ class Simulation:
         outputs = Outputs.stacked(readout.parts, self.unknowns, model.free)
         self.dynamics = Dynamics(model, discretization, switches) if self.unknowns else None
         attempts = (
-            Attempts(model, self.dynamics, readout, care or Care())
+            Attempts(model, self.dynamics, readout, safeguards or Safeguards())
             if self.dynamics and len(readout.times)
             else None
         )

@@ -41,7 +41,7 @@ def test_traps_fill_on_cooling_where_the_factors_are_too_dear_to_renew(integrato
 def test_a_run_goes_on_while_the_end_is_in_reach_unless_max_steps_is_stated(integrator):
     if integrator == "ida":
         pytest.importorskip("sksundae")
-    stated = {"name": integrator, "max_steps": 60}
+    stated = {"name": integrator, "max_steps": 20 if integrator == "odex" else 90}
     with pytest.raises(fieldfit.ComputationError, match="max_steps"):
         fieldfit.simulate(SPRING, [150], integrator=stated)
     result = fieldfit.simulate(SPRING, [150], integrator=stated | {"patient": True}, numerical_error=False)

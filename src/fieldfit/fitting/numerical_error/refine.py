@@ -6,19 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from fieldfit.base.errors import FieldfitError
-from fieldfit.base.failure import Failure
 from fieldfit.base.findings import CodedWarning
 from fieldfit.fitting.assess import assess_fit
 from fieldfit.fitting.continuation import join_history, starting_at, with_work
 from fieldfit.fitting.numerical_error.derivative_check import jump_warnings
 from fieldfit.fitting.numerical_error.estimates import Share
 from fieldfit.fitting.numerical_error.resolution import Resolution, unknowns
+from fieldfit.fitting.numerical_error.ripples import beyond_ripple
 from fieldfit.fitting.numerical_error.verdict import excess, judge_errors, measure_errors
 from fieldfit.fitting.objective import Objective
-from fieldfit.fitting.replay import replays
 from fieldfit.fitting.solve import loading_time, solve
 from fieldfit.optimize.estimation import Estimation
 from fieldfit.optimize.numerical_check import Level
@@ -43,7 +40,7 @@ class Refinement:
             with self._timed():
                 shares = measure_errors(self.objective, self.result, full, self._progress)
                 checked = judge_errors(self.objective, self.result, shares, full)
-                lower = None if ripples == 0 else self._beyond_ripple(checked)
+                lower = None if ripples == 0 else beyond_ripple(self.objective, checked)
             if lower and self._fit_from(lower):
                 ripples -= 1
                 continue
@@ -70,35 +67,6 @@ class Refinement:
                 yield
         finally:
             self.seconds += time.perf_counter() - began - sum(loading)
-
-    def _beyond_ripple(self, checked: Estimation) -> dict[str, float] | None:
-        """A better point on the same grid, in the direction in which the second opinion points.
-
-        A front that passes one node after the other puts ripples into the residual, and each has a minimum.
-        """
-        check, objective = checked.numerical_check, copy.copy(self.objective)
-        constrained = objective.equalities + objective.inequalities
-        if not check or not check.too_large or constrained or objective.loss or objective.method.shooting:
-            return None
-        parameters = [objective.problem.parameters[name] for name in objective.free]
-        if any(p.prior for p in objective.problem.parameters.values()) or replays(objective):
-            return None
-        values = np.array([checked.values[p.name] for p in parameters])
-        errors = np.array(
-            [sum(source.errors.get(p.name, 0.0) for source in check.sources) for p in parameters]
-        )
-        least, best = checked.residual * (1 - 1 / max(checked.degrees_of_freedom, 2)), None
-        for multiple in (1, 2, 4):
-            point = (values - multiple * errors).clip(
-                [p.lower for p in parameters], [p.upper for p in parameters]
-            )
-            found = objective(point, False)
-            if (
-                not isinstance(found, Failure)
-                and (squares := float(found.residuals @ found.residuals)) < least
-            ):
-                least, best = squares, checked.values | dict(zip(objective.free, point.tolist(), strict=True))
-        return best
 
     def _fit_from(self, values: dict[str, float]) -> bool:
         objective = copy.copy(self.objective)

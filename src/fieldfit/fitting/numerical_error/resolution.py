@@ -12,7 +12,7 @@ from fieldfit.fitting.objective import Objective
 from fieldfit.model.problem import Problem
 from fieldfit.registry.choice import choose
 from fieldfit.registry.descriptor import Kind
-from fieldfit.simulation.attempts import Care
+from fieldfit.simulation.attempts import Safeguards
 
 TIGHTENING = 10
 _TIGHTEST = 1e-13
@@ -144,8 +144,8 @@ class Resolution:
             {"atol": atol, "scaled": True} if self.scaled else {}
         )
         spec |= {"max_steps": self.max_steps} if self.max_steps else {}
-        care = Care(ceiling=math.inf if self.scaled else atol, conservative=True)
-        return replace(method, integrator=choose(Kind.INTEGRATOR, spec), reserve=None, care=care)
+        safeguards = Safeguards(ceiling=math.inf if self.scaled else atol, conservative=True)
+        return replace(method, integrator=choose(Kind.INTEGRATOR, spec), reserve=None, safeguards=safeguards)
 
 
 def unknowns(objective: Objective) -> int:
