@@ -127,7 +127,9 @@ class Scales:
     def typical_change(self, system: System, extent: Extent, horizon: float) -> Array:
         """How far each field has moved, and for a state that only collects, what that would bring."""
         assert extent.start is not None
-        change, rest = self._largest(np.ptp(extent.extremes(), axis=0)), np.zeros(len(extent.start))
+        change, rest = np.ptp(extent.extremes(), axis=0), np.zeros(len(extent.start))
+        for rows in np.split(self._order, self._firsts[1:]):
+            change[rows] = np.sort(change[rows])[9 * len(rows) // 10]  # a spike at a few nodes is not typical
         before = system.residual(0.0, extent.start, rest)
         pushed = system.linearize(0.0, extent.start + change, rest) - before
         collects = np.bincount(self._compiled.jacobian.columns, minlength=len(rest)) == 0

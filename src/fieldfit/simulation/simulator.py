@@ -48,19 +48,25 @@ class Simulator:
 
         return self.attempts.settle(attempt, integrator, inputs, whole) if self.attempts else attempt()
 
-    def reach(self, integrator: Integrator, inputs: Mapping[str, float]) -> Array:
-        """How far each value would move if each unknown moved as far as the whole of its field did."""
+    def responses(self, integrator: Integrator, inputs: Mapping[str, float]) -> Array:
+        """Two rows: how far each value would move if whole fields moved as far as their fronts did, and if
+        each unknown were off by a hundred thousand rounding errors."""
         if not self.attempts:
-            return np.zeros(self.readout.size)
+            return np.zeros((2, self.readout.size))
         (start, change), times = self.attempts.typical_change(), self.readout.times
         shares = (times - self.model.t_start) / ((times[-1] - self.model.t_start) or 1.0)
         none, found = np.zeros((len(self.model.free), 0)), []
-        for states in (start + np.outer(0 * shares, change), start + np.outer(shares, change)):
-            segment = Segment(0, times[-1], states, np.zeros((*states.shape, 0)))
-            if isinstance(read := self._read([segment], integrator, inputs, none), Failure):
-                return np.zeros(self.readout.size)
-            found.append(read.values)
-        return np.asarray(np.abs(found[1] - found[0]))
+        for move in (
+            0 * change,
+            change,
+            1e-11 * (np.abs(start) + change) * np.cos(2.4 * np.arange(len(start))),
+        ):
+            states = start + np.outer(shares, move)
+            read = self._read(
+                [Segment(0, times[-1], states, np.zeros((*states.shape, 0)))], integrator, inputs, none
+            )
+            found.append(np.full(self.readout.size, np.nan) if isinstance(read, Failure) else read.values)
+        return np.nan_to_num(np.abs(np.array(found[1:]) - found[0]))
 
     def _read(
         self,

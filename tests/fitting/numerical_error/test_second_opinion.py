@@ -95,3 +95,28 @@ def test_each_command_checks_times_that_apart_and_can_leave_it_out(command, tmp_
     assert not (
         unchecked["findings"] or unchecked["numerical_error"] or "numerical_error" in unchecked["seconds"]
     )
+
+
+def test_neither_rounding_nor_the_first_trace_of_a_front_is_an_alarm():
+    wall = problem("""
+        domain.x = [0, 1]
+        observables = { near = "at(u, 0.05)", far = "at(u, 0.9)", excess = "at(dx(u), 1) - 0.3" }
+        [fields.u]
+        equation = "dt(u) = dx(dx(u))"
+        initial = "0.3*(x - 0.9)"
+        boundary = { x_min = "u = 1", x_max = "u = 0.03" }
+    """)
+    assert fieldfit.simulate(wall, [0.005]).warnings == []
+
+
+def test_a_spike_in_the_initial_values_excuses_no_error():
+    ball = problem("""
+        domain = { r = [0, 1], geometry = "sphere" }
+        observables.mass = "integral(u)"
+        [fields.u]
+        equation = "dt(u) = div(dr(u))"
+        initial = "3e6*(r < 0.01)"
+        boundary.r_max = "dr(u) = 0"
+    """)
+    result = fieldfit.simulate(ball, [1])
+    assert result.observables["mass"] == pytest.approx([1], rel=0.01) or codes(result) == ["numerical-error"]

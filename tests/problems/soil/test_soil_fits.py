@@ -15,12 +15,24 @@ from fieldfit.model.documents import built_in_problems
 FILES = [name for name in built_in_problems() if name.startswith("soil/") and "design" not in name]
 
 
+# By day 10 only the foot of a front has reached an observable of these, and the grid misses that by 1 to 3%.
+EARLY = [
+    "example_5_1_1",
+    "example_5_4_2",
+    "example_5_5",
+    "metabolite",
+    "michaelis_menten",
+    "mobile_immobile",
+    "transport",
+    "two_metabolites",
+]
+
+
 @pytest.mark.parametrize("name", FILES)
 def test_every_file_checks_and_simulates(name):
     assert main(["check", name]) == 0
     result = fieldfit.simulate(name, [1, 10])
-    # By day 10 only the foot of a solute front has left the column, and the default grid misses it by 3%.
-    assert all("The grid is shaping" in warning for warning in result.warnings)
+    assert [warning[:19] for warning in result.warnings] == ["The grid is shaping"] * (name[5:] in EARLY)
     assert all(np.isfinite(values).all() for values in result.observables.values())
 
 

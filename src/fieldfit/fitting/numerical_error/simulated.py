@@ -91,9 +91,9 @@ def _compare(
         raise ComputationError(f"the second solution failed: {second}")
     assert second.noise is not None
     # A value that is zero but for the integrator's noise has no range to be measured by.
-    negligible = second.noise * min(300.0, _NOISE / integrator.rtol)
-    if simulation.unknowns != first.unknowns:
-        negligible = np.maximum(negligible, _TRACE * internal(simulation).reach(integrator, model.inputs))
+    reach, rounding = internal(simulation).responses(integrator, model.inputs)
+    negligible = second.noise * min(300.0, _NOISE / integrator.rtol) + rounding
+    negligible += _TRACE * reach * (simulation.unknowns != first.unknowns)
     errors, shares = {}, {}
     for name, rows in simulation.slices.items():
         values = second.values[rows].reshape(len(requests[name].times), -1)

@@ -12,6 +12,7 @@ from fieldfit.plugins.shared.norms import worst_component
 from fieldfit.plugins.shared.records import new_record
 
 DONE, TOO_MANY_STEPS, STEP_TOO_SMALL, NOT_FINITE, SINGULAR, STIFF = range(6)
+_SMOOTH = 0.65  # the share of attempts that succeed
 
 _REASONS = {
     TOO_MANY_STEPS: "it needs more steps than max_steps. Check the parameters, or raise rtol or max_steps",
@@ -86,7 +87,10 @@ def attempt(run: Run, progress: Progress) -> bool:
 
 @compiled.lean
 def is_end_in_reach(run: Run, progress: Progress, h: float) -> bool:
-    return bool(run.times[-1] - progress.t <= h * (run.most_steps - progress.attempts))
+    # Where many attempts fail, the solution chatters about a switch, and is given less time.
+    is_smooth = progress.steps > _SMOOTH * progress.attempts
+    limit = run.most_steps if is_smooth else max(run.max_steps, run.most_steps // 10)
+    return bool(run.times[-1] - progress.t <= h * (limit - progress.attempts))
 
 
 @compiled.lean
