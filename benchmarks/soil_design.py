@@ -24,7 +24,9 @@ def confirmed(folder, design):
         samples = [s for s in design.samples if s["observable"] == name]
         times = sorted({s["t"] for s in samples})
         data = {"t": [12] * 6, "z": DEPTHS, "resident": [0] * 6}  # only gives the positions
-        found = fieldfit.simulate(folder, times, data=data, sensitivities=True, **FINE).sensitivities[name]
+        found = fieldfit.simulate(
+            folder, times, data=data, sensitivities=True, numerical_error=False, **FINE
+        ).sensitivities[name]
         columns = [found[key].ravel() * p["value"] for key, p in design.parameters.items()]
         rows.append((np.array(columns) / [s["sigma"] for s in samples]).T)
     jacobian = np.vstack(rows)

@@ -52,7 +52,7 @@ def draw_fit(axes: Axes, name: str) -> None:
         file = PROBLEMS / "applications" / f"{f'drying_{run}' if run else name}.csv"
         data = np.genfromtxt(file, delimiter=",", names=True)
         fitted = fitted or fieldfit.simulate(
-            f"applications/{name}", np.linspace(0, data["t"][-1], 300), values
+            f"applications/{name}", np.linspace(0, data["t"][-1], 300), values, numerical_error=False
         )
         (line,) = axes.plot(fitted.times, fitted.observables[label], linewidth=1, label=run or column)
         axes.plot(data["t"], data[column], "o", markersize=2.5, color=line.get_color())

@@ -71,7 +71,9 @@ def table(name: str) -> str:
     """The text of a problem's data file."""
     truth = TRUTHS[name.removeprefix("paper/")]
     grid = {} if name.startswith("paper/") else {"points": truth.points}
-    result = fieldfit.simulate(name, truth.times, truth.parameters, rtol=RTOL, atol=truth.atol, **grid)
+    result = fieldfit.simulate(
+        name, truth.times, truth.parameters, rtol=RTOL, atol=truth.atol, numerical_error=False, **grid
+    )
     values = np.column_stack(list(result.observables.values()))
     values[abs(values) < 1000 * truth.atol] = 0
     rows = [

@@ -26,7 +26,7 @@ def draw(axes: Axes, name: str) -> None:
     if measured[-1] > 200 * measured[0] > 0:
         times = np.geomspace(measured[0], measured[-1], 300)
         axes.set_xscale("log")
-    fitted = fieldfit.simulate(name, times, fieldfit.fit(name).values).observables
+    fitted = fieldfit.simulate(name, times, fieldfit.fit(name).values, numerical_error=False).observables
     sizes = np.array([np.nanmax(abs(data[key])) for key in fitted])
     relative = len(sizes) <= 4 and sizes.max() > 15 * sizes.min()
     for (key, values), size in zip(fitted.items(), sizes if relative else sizes**0, strict=True):

@@ -24,7 +24,7 @@ def soil() -> Figure:
         data = result.series[measured]
         times = np.unique(data.times)
         times = times[np.linspace(0, len(times) - 1, 4).astype(int)]
-        fitted = fieldfit.simulate(problem, times, result.values)
+        fitted = fieldfit.simulate(problem, times, result.values, numerical_error=False)
         for t, profile in zip(times, fitted.observables[field], strict=True):
             (line,) = axes.plot(profile, fitted.positions[field]["z"], linewidth=1, label=f"day {t:g}")
             now = data.times == t
@@ -40,7 +40,7 @@ def reactor() -> Figure:
     result = fieldfit.fit("reactor/co_oxidation")
     sensors = result.series["T"]
     problem = fieldfit.load("reactor/co_oxidation").changed(observables={"heat": "T", "gas": "CO"})
-    fitted = fieldfit.simulate(problem, [sensors.times.max()], result.values)
+    fitted = fieldfit.simulate(problem, [sensors.times.max()], result.values, numerical_error=False)
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     panels = (("heat", "temperature, K"), ("gas", "mass fraction of CO"))
     for axes, (field, label) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):

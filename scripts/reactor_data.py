@@ -22,7 +22,7 @@ def write(name, truth, times, sensors, sigma=0.0, relative_sigma=0.0):
     rows = [(t, z, r, observable) for t in times for observable in sensors for z, r in sensors[observable]]
     columns = dict(zip(("t", "z", "r", "observable"), map(list, zip(*rows, strict=True)), strict=True))
     layout = columns | {"value": [1.0] * len(rows)}
-    found = fieldfit.simulate(f"reactor/{name}", parameters=truth, data=layout, **FINE)
+    found = fieldfit.simulate(f"reactor/{name}", parameters=truth, data=layout, numerical_error=False, **FINE)
     exact = {
         (t, z, r, observable): value
         for observable, at in found.positions.items()

@@ -41,6 +41,7 @@ def measured(problem: str, truth: Truth, random: np.random.Generator, rtol: floa
         data=columns | {observable: np.ones_like(columns["t"]) for observable in truth.observables},
         points=truth.points,
         rtol=rtol,
+        numerical_error=False,
     ).observables
     for observable, sigma in np.broadcast(truth.observables, truth.sigma):
         exact = found[observable].ravel()

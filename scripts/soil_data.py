@@ -74,7 +74,7 @@ def write_probes() -> None:
         fields={"water": {"initial": 0.17}},
         observables={"upper": "at(theta, 12)", "lower": "at(theta, 20)"},
     )
-    found = fieldfit.simulate(site, FIELD_HOURS, points=401).observables
+    found = fieldfit.simulate(site, FIELD_HOURS, points=401, numerical_error=False).observables
     write(
         "soil/example_5_3_probes",
         {"t": FIELD_HOURS, **{name: found[name].round(4) for name in ("upper", "lower")}},

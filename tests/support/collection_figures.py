@@ -42,7 +42,7 @@ def grid_error(name, reference):
     """The largest error against converged values, as a share of each observable's largest value."""
     errors = []
     for case in (reference[key] for key in ("a", "start", "best") if key in reference):
-        simulated = fieldfit.simulate(name, reference["times"], case["parameters"])
+        simulated = fieldfit.simulate(name, reference["times"], case["parameters"], numerical_error=False)
         values, converged = np.column_stack(list(simulated.observables.values())), np.array(case["values"])
         sizes = abs(converged).max(axis=0)
         # Some observables of waves and flame are zero throughout, and take the size of the others.

@@ -15,7 +15,9 @@ def problem(text):
 
 def values(model, times, **options):
     """The observables, as an array with a row for each."""
-    return np.array(list(fieldfit.simulate(model, times, **TIGHT | options).observables.values()))
+    return np.array(
+        list(fieldfit.simulate(model, times, numerical_error=False, **TIGHT | options).observables.values())
+    )
 
 
 def observed_order(model, times, exact, grids=(11, 21, 41), **options):
@@ -25,7 +27,9 @@ def observed_order(model, times, exact, grids=(11, 21, 41), **options):
 
 
 def assert_sensitivities_equal_differences(model, times, tolerance=2e-5, **options):
-    exact = fieldfit.simulate(model, times, sensitivities=True, **TIGHT | options).sensitivities
+    exact = fieldfit.simulate(
+        model, times, sensitivities=True, numerical_error=False, **TIGHT | options
+    ).sensitivities
     for name, parameter in model.parameters.items():
         step = 5e-4 * (abs(parameter.start) or 1)
         up, down = (

@@ -38,13 +38,15 @@ def soil(files, text=""):
 
 
 def observed(model, times, parameters=None, **options):
-    return fieldfit.simulate(model, times, parameters, **options).observables
+    return fieldfit.simulate(model, times, parameters, numerical_error=False, **options).observables
 
 
 def assert_sensitivities(model, times, names, tolerance=1e-3, **own):
     """The sensitivities, with their `own` options, equal central differences relative to their size."""
     options = {"points": 21, "rtol": 1e-10, "atol": 1e-12}
-    exact = fieldfit.simulate(model, times, sensitivities=True, **(options | own)).sensitivities
+    exact = fieldfit.simulate(
+        model, times, sensitivities=True, numerical_error=False, **(options | own)
+    ).sensitivities
     for key, parameter in model.parameters.items():
         step = 1e-3 * parameter.start
         up, down = (observed(model, times, {key: parameter.start + d}, **options) for d in (step, -step))
@@ -61,7 +63,7 @@ def flood(file, texture):
     model = soil(f"{file} atmosphere seepage", f"{STORM}{BALANCE}fields.water.initial = {start}")
     model = model.changed(constants=SOILS[texture]).changed(parameters={"n": {}})
     times = np.array([0, 29, 31, 100]) / SOILS[texture]["Ks"]
-    return fieldfit.simulate(model, times, sensitivities=True, points=31)
+    return fieldfit.simulate(model, times, sensitivities=True, points=31, numerical_error=False)
 
 
 def solute_gap(flow):
@@ -90,7 +92,9 @@ def step_response(z, t, R):
 def appendix_error(R=1, **options):
     times = np.array([[2.5], [5], [10], [15], [20]])
     model = soil("transport", "constants = { L = 60, rain = 1, theta = 1, D = 1, pulse = 0.5, rho = 1 }")
-    result = fieldfit.simulate(model, times.ravel(), {"Kd": R - 1}, rtol=1e-10, atol=1e-12, **options)
+    result = fieldfit.simulate(
+        model, times.ravel(), {"Kd": R - 1}, rtol=1e-10, atol=1e-12, numerical_error=False, **options
+    )
     z = result.positions["resident"]["z"]
     exact = step_response(z, times, R) - step_response(z, times - 0.5, R)
     return np.abs(result.observables["resident"] - exact).max()

@@ -1,6 +1,7 @@
 """Repeating a run until its solution bears out the scales and the form that it was computed with."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from fieldfit.simulation.scales import Guess, Scales
 _MOST_ATTEMPTS = 8
 _SWAMPED = 1000.0  # times rtol: an observable with a larger share of noise needs lower tolerances
 _LOWERING, _RAISING = 1e-6, 300.0
+_NEARLY_FULL = 3e-3
 _JUMP = (
     "the quantity in dt() jumps as the solution crosses a condition, and no value of the unknown stores a "
     "part of the jump. Spread it over a narrow range w: for where(T > T0, 1, 0) write min(1, max(0, (T - "
@@ -52,6 +54,9 @@ class Attempts:
         self._always = dynamics.storage is not None and (safeguards.conservative or dynamics.storage.timed)
         self._steep = False
         """Whether the last run found it so. The next one probably will."""
+        if self._scales:
+            with suppress(Inconsistent):  # the first run reports it
+                self._reference = self._guess(self._scales, self._start)
 
     def settle(
         self,
@@ -97,8 +102,7 @@ class Attempts:
         inputs: Mapping[str, float],
         whole: bool,
     ) -> Prediction | Failure:
-        self._reference = self._reference or self._guess(scales, self._start)
-        scales.begin(self._reference, integrator.rtol, integrator.atol)
+        scales.begin(self._reference or self._guess(scales, inputs), integrator.rtol, integrator.atol)
         result = self._in_suitable_form(attempt)
         if not whole:
             return result
@@ -158,14 +162,14 @@ class Attempts:
         tried = extremes[:, form.places[: dynamics.system.size]]
         survey = storage.survey(tried, self._extent, dynamics.compiled.origin, dynamics.compiled.inner_time)
         # Where a store is full, E says nothing of y. The explicit view then needs the plain form.
-        self._steep = survey.steep and not (survey.full and dynamics.compiled.record.rhs)
+        self._steep = survey.steep and not (survey.capacity == 0 and dynamics.compiled.record.rhs)
         if not conservative:
             return self._in_suitable_form(attempt) if self._steep else result
         if not isinstance(result, Failure):
             return replace(result, imbalances=dict(dynamics.conservative.imbalances))
         if survey.jumping:
             return Failure(_JUMP, survey.jumping)
-        if survey.full:
+        if survey.capacity < _NEARLY_FULL:
             dynamics.form = dynamics.plain
             return attempt()
         return result

@@ -31,7 +31,7 @@ from fieldfit.symbolic.linear import Matrix
 
 _SLACK = 30.0  # on the absolute tolerance of E: where e is not steep, that of y decides
 _IGNORED = 1e30  # the error of a root is no concern of the integrator's: E and y tell all
-_ROUNDINGS = (0.0, 1e-10, 1e-7)  # the least tolerances that are tried, as shares of a field's size
+_ROUNDINGS = (1e-10, 1e-7)  # the least tolerances that are tried, as shares of a field's size
 _OFF = 10.0  # tolerances by which e(y) may differ from E at an output
 
 
@@ -90,14 +90,14 @@ class ConservativeForm(Form):
         rate = np.nan_to_num(both[:, -1], posinf=0.0, neginf=0.0)
         self._set_scales(state, integrator.atol)
         joined = Task(task.times, state, rate, both[:, :-1].copy())
+        result = self._attempt(integrator, joined)
         for share in _ROUNDINGS:
-            self._allow_for_rounding(task.state, share / integrator.atol)
-            self.compiled.set_clock(t, inner_time)
-            self.system.linearize(0.0, state, rate)
-            result = across_kinks(partial(super().integrate, integrator), self.system, integrator, joined)
-            if isinstance(result, Trajectory) or result.time is None or result.out_of_steps:
+            if isinstance(result, Trajectory) or result.time is None:
                 break
-        self.compiled.set_clock(t, inner_time)
+            if self._allow_for_rounding(task.state, share / integrator.atol):
+                result = self._attempt(integrator, joined)
+            elif result.out_of_steps:
+                break
         if isinstance(result, Failure):
             return result
         self._rebalance(task.times, result, integrator)
@@ -160,14 +160,23 @@ class ConservativeForm(Form):
         compiled.sizes[self._roots] *= _IGNORED
         self._is_scaled = True
 
-    def _allow_for_rounding(self, state: Array, share: float) -> None:
-        """Where the capacity all but vanishes, as in saturated soil, y magnifies the rounding of E."""
-        if share:
-            levels = np.zeros(self._owners.max() + 1)
-            np.maximum.at(levels, self._owners, np.abs(state - self._plain.compiled.origins))
-            self.compiled.sizes[self.own] = np.maximum(
-                self.compiled.sizes[self.own], share * levels[self._owners]
-            )
+    def _attempt(self, integrator: Integrator, task: Task) -> Trajectory | Failure:
+        clock = self._plain.compiled.origin, self._plain.compiled.inner_time
+        self.compiled.set_clock(*clock)
+        self.system.linearize(0.0, task.state, task.rate)
+        result = across_kinks(partial(super().integrate, integrator), self.system, integrator, task)
+        self.compiled.set_clock(*clock)
+        return result
+
+    def _allow_for_rounding(self, state: Array, share: float) -> bool:
+        """Where the capacity all but vanishes, as in saturated soil, y magnifies the rounding of E.
+
+        Returns whether a tolerance had to be raised.
+        """
+        levels, sizes = np.zeros(self._owners.max() + 1), self.compiled.sizes[self.own]
+        np.maximum.at(levels, self._owners, np.abs(state - self._plain.compiled.origins))
+        self.compiled.sizes[self.own] = np.maximum(sizes, share * levels[self._owners])
+        return bool((self.compiled.sizes[self.own] > 2 * sizes).any())
 
     def _rebalance(self, times: Array, result: Trajectory, integrator: Integrator) -> None:
         """Between the steps y is only within its tolerance, which a steep e magnifies. E says where it is."""

@@ -31,8 +31,8 @@ class Survey(NamedTuple):
     steep: bool
     jumping: str | None = None
     """The key of an equation whose stored quantity jumps."""
-    full: bool = False
-    """Whether one stays the same at an end of the range, as the water in saturated soil does."""
+    capacity: float = 1.0
+    """The least slope of one at an end of the range, over its mean slope. In saturated soil it is near 0."""
 
 
 class Storage:
@@ -110,8 +110,9 @@ class Storage:
         if not (roughness > self._limits).any():
             return Survey(False)
         ends = self.outputs.values(times[:4], inner_time, lowest + _ENDS * (highest - lowest))
-        flat = ((ends[0] == ends[1]) | (ends[2] == ends[3])) & (top - bottom > _ROUGH * extent)
-        full = bool(flat[: sum(e.size for e in self.stored)].any())
+        slopes = np.fmin(np.abs(ends[1] - ends[0]), np.abs(ends[3] - ends[2])) / (_ENDS[1] * (top - bottom))
+        slopes = np.where(top - bottom > _ROUGH * extent, slopes, 1.0)[: sum(e.size for e in self.stored)]
+        capacity = float(np.fmin.reduce(slopes, initial=1.0))
         entry = int((roughness * self._may_jump).argmax())
         # A kink or a steep stretch fades under magnification, and a jump does not.
         for _ in range(_ZOOMS if self._may_jump[entry] else 0):
@@ -119,4 +120,4 @@ class Storage:
             lowest, highest = lowest + _SAMPLES[[middle - 1, middle + 1]] * (highest - lowest)
             values = self.outputs.values(times, inner_time, lowest + _SAMPLES * (highest - lowest))
         jumps = self._may_jump[entry] and np.abs(np.diff(values[:, entry])).max() > _ROUGH * extent[entry]
-        return Survey(True, str(self.keys[entry]) if jumps else None, full)
+        return Survey(True, str(self.keys[entry]) if jumps else None, capacity)

@@ -18,7 +18,7 @@ NAMES = sorted(
 
 def outputs(problem, times=None, **options):
     """All values, and all sensitivities if they were asked for."""
-    result = fieldfit.simulate(problem, times, **options)
+    result = fieldfit.simulate(problem, times, numerical_error=False, **options)
     derivatives = [np.ravel(x) for each in result.sensitivities.values() for x in each.values()]
     values = np.concatenate([np.ravel(x) for x in result.observables.values()])
     return [values, np.concatenate(derivatives)] if derivatives else [values]
