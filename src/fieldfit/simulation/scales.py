@@ -135,7 +135,7 @@ class Scales:
         collects = np.bincount(self._compiled.jacobian.columns, minlength=len(rest)) == 0
         with np.errstate(all="ignore"):
             collected = _finite(np.abs(pushed / system.mass().diagonal())) * horizon
-        return np.where(collects, np.maximum(change, collected), change)
+        return np.asarray(np.where(collects, np.maximum(change, collected), change))
 
     def multiply(self, factor: float) -> bool:
         """Change all absolute tolerances. False if rounding, or the ceiling, leaves no room for that."""
