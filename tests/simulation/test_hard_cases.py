@@ -46,6 +46,7 @@ def test_a_simulation_is_right_and_draws_no_warning(name):
     assert simulate(name).warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SIMULATED)
 @pytest.mark.parametrize("integrator", BUILT_IN[1:])
 def test_so_it_is_with_each_built_in_integrator(integrator, name):
