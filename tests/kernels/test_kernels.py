@@ -124,13 +124,17 @@ def positive(e):
 
 
 def grown(children):
-    bounded = st.builds(lambda op, e: call(op, positive(e) / 2), st.sampled_from(sorted(FUNCTIONS)), children)
+    bounded = st.builds(
+        lambda op, e: call(op, positive(e) / 2 + (op == "acosh")),
+        st.sampled_from(sorted(FUNCTIONS)),
+        children,
+    )
     return st.one_of(
         bounded,
         st.builds(call, st.sampled_from(["add", "sub", "mul"]), children, children),
         st.builds(
             lambda op, a, b: call(op, positive(a), b if op == "pow" else positive(b) + 0.01),
-            st.sampled_from(["truediv", "pow", "min", "max"]),
+            st.sampled_from(["truediv", "pow", "min", "max", "atan2"]),
             children,
             bounded,
         ),

@@ -20,8 +20,13 @@ class Code(StrEnum):
     CLOCK_JUMP = "clock-jump"
     MISSING_VALUE_CODE = "missing-value-code"
     NO_DATA = "no-data"
+    TABLE_GAPS = "table-gaps"
+    TABLE_RANGE = "table-range"
+    DROPPED_DATA = "dropped-data"
 
     # The model and its numerical solution
+    REPLACED_NAME = "replaced-name"
+    EVENT_AT_START = "event-at-start"
     IGNORED_GEOMETRY = "ignored-geometry"
     CELL_PECLET = "cell-peclet"
     NUMERICAL_ERROR = "numerical-error"

@@ -17,8 +17,8 @@ from fieldfit.identify.domain import Domain
 from fieldfit.identify.geometry import box_coordinates, read_box, read_mesh, with_boundary
 from fieldfit.identify.physics import STATE, Condition, Formula, Law, Physics
 from fieldfit.identify.record import Record, read_record
+from fieldfit.model.names import define_names
 from fieldfit.model.parameters import read_parameter
-from fieldfit.model.reader import define_names
 from fieldfit.model.scope import Scope
 from fieldfit.registry.choice import Choice, choose
 from fieldfit.registry.descriptor import Kind

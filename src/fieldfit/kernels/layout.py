@@ -76,6 +76,10 @@ class SystemRecord(Record):
     lowest: Address
     highest: Address
     """If they are set, the extremes of each unknown over all evaluations."""
+    visits: Address
+    """While there is room, each new time of an evaluation is noted here, after a first entry of 0."""
+    visit_count: int
+    visit_room: int
 
 
 @record

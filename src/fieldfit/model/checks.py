@@ -8,7 +8,7 @@ from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.model.conditions import order_in
 from fieldfit.model.model import Model, depends_on_position, local_parts
 from fieldfit.symbolic.calculus import is_affine
-from fieldfit.symbolic.expression import Expr, fold, names, outermost
+from fieldfit.symbolic.expression import ZERO, Expr, fold, names, outermost
 from fieldfit.symbolic.operations import CONDITIONS
 
 MAX_OPERATOR_NESTING = 12
@@ -46,6 +46,8 @@ def _expressions(model: Model) -> Iterator[tuple[str, Expr, str]]:
             for condition in conditions:
                 yield condition.key, condition.residual, "interface equation"
     for event in model.events:
+        if event.when is not ZERO:
+            yield f"{event.key}.when", event.when, "state trigger"
         for name, e in event.changes.items():
             yield f"{event.key}.set.{name}", e, "field change" if name in model.fields else "state change"
     for observable in model.observables.values():
@@ -80,7 +82,11 @@ def _fault(e: Expr, role: str) -> str | None:
         return "an initial value cannot use unknowns. Put what they share under [definitions]."
     if role == "stop" and not (e.op in CONDITIONS and e.has("field", "state")):
         return 'expected a condition on the unknowns, such as "T > 650".'
-    if role == "stop" and e.op == "eq":
+    if role.endswith("trigger") and not (e.op in CONDITIONS and e.has("field", "state", "time")):
+        return 'expected a condition on the unknowns or the time, such as "T > 650".'
+    if role != "observable" and e.has("variable"):
+        return "a column under `variables` changes from row to row, so only observables can use it."
+    if role.endswith(("stop", "trigger")) and e.op == "eq":
         return "a solution passes an exact value unseen. Use < or >."
     if role.endswith("equation"):
         if not e.has("field", "state"):

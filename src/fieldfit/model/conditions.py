@@ -31,7 +31,8 @@ def with_conditions_checked(model: Model) -> Model:
     """The model with the default interface conditions filled in. Refuses too many or too few conditions."""
     for coordinate in model.coordinates if model.fields else ():
         orders = [_Orders(model, coordinate, index) for index in range(len(model.regions))]
-        _check_boundaries(model, coordinate, orders[0], orders[-1])
+        if coordinate not in model.periodic:
+            _check_boundaries(model, coordinate, orders[0], orders[-1])
         for index in range(1, len(orders)):
             model = _with_interface(model, index, orders[index - 1], orders[index])
     return model

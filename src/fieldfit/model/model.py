@@ -10,9 +10,13 @@ from fieldfit.base.errors import InputError
 from fieldfit.base.findings import CodedWarning
 from fieldfit.base.parameters import Parameter
 from fieldfit.symbolic.evaluate import evaluate
-from fieldfit.symbolic.expression import Expr, names, outermost, rewrite
+from fieldfit.symbolic.expression import ZERO, Expr, call, names, node, outermost, rewrite
 
 Grading = float | Sequence[float]
+
+PHASE = node("state", value="steady phase")
+SETTLING = call("lt", 0.5, PHASE)
+"""Whether the steady state at the start is being sought. No user's name has a space."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,8 @@ class Unknown:
     """By the region that begins there, defaults included."""
     on: str | None = None
     """The side, such as "r_max", if the field lives on that alone. It is constant across the domain."""
+    steady: bool = False
+    """Whether it starts from its steady state. The search for that begins at `initial`."""
 
     def varies_along(self, coordinate: str) -> bool:
         return self.on not in (f"{coordinate}_min", f"{coordinate}_max")
@@ -68,8 +74,12 @@ class Region:
 @dataclass(frozen=True)
 class Event:
     time: Expr
+    """Infinite if the event has a condition instead."""
     changes: Mapping[str, Expr]
     key: str
+    when: Expr = ZERO
+    at_start: bool | None = None
+    """Whether it fires if its condition holds from the start. None if the file does not say."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +124,8 @@ class Model:
     warnings: Sequence[CodedWarning] = ()
     stops: Mapping[str, Expr] = field(default_factory=dict)
     """By key, conditions that end a simulation as soon as they hold anywhere."""
+    periodic: Sequence[str] = ()
+    """The coordinates whose two ends are one place."""
 
     @cached_property
     def inputs(self) -> dict[str, float]:
@@ -152,7 +164,7 @@ NONLOCAL = ("at", "integral")
 
 def varies(e: Expr) -> bool:
     """Whether `e` is more than an expression of constants and parameters."""
-    return e.has("time", "span", "dt", "state", *SPATIAL, *NONLOCAL)
+    return e.has("time", "span", "dt", "state", "variable", *SPATIAL, *NONLOCAL)
 
 
 def local_parts(e: Expr, *ops: str) -> list[Expr]:

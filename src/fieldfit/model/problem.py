@@ -30,6 +30,7 @@ _SECTIONS = (
     "tables",
     "fields",
     "states",
+    "steady",
     "events",
     "constraints",
     "stop",
@@ -41,7 +42,7 @@ _SECTIONS = (
     "method",
 )
 _DATA = (*DATA_KEYS, "values", "scale", "sigma_known", "loss")
-_OWN = ("constants", "tables", "parameters")
+_OWN = ("constants", "tables", "parameters", "steady")
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,21 @@
 """From the tables of a problem file to a `Model`."""
 
+import math
 from collections.abc import Mapping
-from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
+from fieldfit.base.errors import suggest
 from fieldfit.base.findings import CodedWarning
 from fieldfit.base.section import Section
 from fieldfit.model.checks import check, ignored_curvature
 from fieldfit.model.conditions import with_conditions_checked
 from fieldfit.model.fitted_tables import with_smoothness
 from fieldfit.model.model import Constraint, Event, Grading, Model, Observable, Region, Unknown, varies
+from fieldfit.model.names import define_names
 from fieldfit.model.parameters import read_parameter
-from fieldfit.model.scope import Scope
-from fieldfit.model.tables import read_table
+from fieldfit.model.scope import Scope, settled
 from fieldfit.symbolic.evaluate import evaluate
-from fieldfit.symbolic.expression import ZERO, Expr, names, node
-from fieldfit.symbolic.parser import mentioned
+from fieldfit.symbolic.expression import ZERO, Expr, constant, names, node
 
 
 def read_model(root: Section) -> Model:
@@ -26,6 +27,17 @@ def read_model(root: Section) -> Model:
     for key, op in (("parameters", "input"), ("fields", "field"), ("states", "state")):
         for name in root.section(key):
             scope.declare(root.section(key), name, node(op, value=name))
+    variables: set[str] = set()
+    for data in (
+        root.section("data"),
+        *map(root.section("experiments").section, root.section("experiments")),
+    ):
+        for name in data.items("variables"):
+            if not (isinstance(name, str) and name in variables):
+                scope.declare(
+                    Section({}, data.key("variables"), root.file), name, node("variable", value=str(name))
+                )
+                variables.add(name)
     parameters = {
         name: read_parameter(root.section("parameters"), name) for name in root.section("parameters")
     }
@@ -62,7 +74,12 @@ def read_model(root: Section) -> Model:
         file=root.file,
         warnings=warnings,
         stops=_stops(root.section("stop"), scope),
+        periodic=_periodic(domain, coordinates),
     )
+    if root.section("steady") and not any(u.steady for u in (*model.fields.values(), *model.states.values())):
+        raise root.error(
+            "steady", 'nothing starts from a steady state. Set initial = "steady", or remove this.'
+        )
     if not model.observables:
         raise root.error("observables", 'name at least one, as in [observables] y = "at(u, 0.5)".')
     check(model)
@@ -73,11 +90,11 @@ def read_model(root: Section) -> Model:
 
 
 def _coordinates(domain: Section, regions: Section) -> list[str]:
-    coordinates = [name for name, value in domain.content.items() if isinstance(value, list | tuple)]
+    coordinates = [name for name, value in domain.content.items() if _is_range(name, value)]
     for name in domain:
         if name not in coordinates and len(name) < 3:
             raise domain.error(name, f"give the two ends of this coordinate, as in {name} = [0, 1].")
-    domain.allow([*coordinates, "geometry", "t_start"])
+    domain.allow([*coordinates, "geometry", "t_start", "periodic"])
     if regions and not coordinates:
         first = regions.section(next(iter(regions)))
         coordinates = [name for name in first if name not in ("points", "grading")][:1]
@@ -88,40 +105,19 @@ def _coordinates(domain: Section, regions: Section) -> list[str]:
     return coordinates
 
 
-def define_names(root: Section, scope: Scope, warnings: list[CodedWarning]) -> dict[str, float]:
-    """Read constants, definitions and tables, each after those it uses. Returns the plain constants."""
-    constants, homes, uses = {}, {}, {}
-    for key in ("constants", "definitions", "tables"):
-        section = root.section(key)
-        for name, content in section.content.items():
-            scope.declare(section, name)
-            if key == "constants" and not isinstance(content, str):
-                constants[name] = section.number(name, 0.0)
-                scope.define(name, node("input", value=name))
-                continue
-            if key == "tables":
-                content = (
-                    section.section(name).content.get("y") if "file" not in section.section(name) else ()
-                )
-            texts = content.values() if isinstance(content, Mapping) else content
-            texts = texts if isinstance(content, Mapping | list | tuple) else [content]
-            homes[name] = key
-            uses[name] = {word for text in texts if isinstance(text, str) for word in mentioned(text)}
-    try:
-        order = list(TopologicalSorter({n: sorted(uses[n] & uses.keys()) for n in uses}).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        message = f"the definition is circular: {' -> '.join(cycle[:20])}. Write one of these out."
-        raise root.section(homes[cycle[0]]).error(cycle[0], message) from None
-    for name in order:
-        section = root.section(homes[name])
-        if homes[name] == "tables":
-            scope.define_table(name, read_table(section.section(name), scope, warnings))
-        elif homes[name] == "constants":
-            scope.define(name, scope.fixed_expression(section, name))
-        else:
-            scope.define(name, scope.regional_expression(section, name))
-    return constants
+def _is_range(name: str, value: Any) -> bool:
+    """A coordinate may itself be called periodic."""
+    return isinstance(value, list | tuple) and (
+        name != "periodic" or not all(isinstance(x, str) for x in value)
+    )
+
+
+def _periodic(domain: Section, coordinates: list[str]) -> list[str]:
+    periodic = [] if "periodic" in coordinates else list(domain.items("periodic"))
+    for name in periodic:
+        if name not in coordinates:
+            raise domain.error("periodic", f"there is no coordinate '{name}'. {suggest(name, coordinates)}")
+    return periodic
 
 
 def _ends(section: Section, name: str, scope: Scope) -> tuple[Expr, Expr]:
@@ -160,7 +156,7 @@ def _check_cover(domain: Section, name: str, scope: Scope, model: Model) -> None
 def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
     section = parent.section(name)
     of_fields = ["boundary", "interface", "on"] if parent.path == "fields" else []
-    section.allow(["equation", "initial", *of_fields])
+    section.allow(["equation", "initial", "guess", *of_fields])
     section.require("equation", f'"dt({name}) = ..."')
     equation = scope.regional_equation(section, "equation")
     if equation.residual.has("dt"):
@@ -171,11 +167,15 @@ def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
     if "on" in section and len(scope.coordinates) == 1:
         raise section.error("on", "with one coordinate a boundary is a point. Move this to [states].")
     interface.allow(scope.regions[1:])
+    steady = section.content.get("initial") == "steady" and not scope.declares("steady")
+    if "guess" in section and not steady:
+        raise section.error("guess", 'this goes with initial = "steady". Otherwise give it as `initial`.')
+    start = "guess" if steady else "initial"
     return Unknown(
         name,
         section.path,
         equation,
-        scope.regional_expression(section, "initial") if "initial" in section else ZERO,
+        scope.regional_expression(section, start) if start in section else ZERO,
         {side: scope.equation(boundary, side, text) for side, text in boundary.content.items()},
         {
             region: [
@@ -185,19 +185,28 @@ def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
             for region, texts in interface.content.items()
         },
         section.choice("on", sides) if "on" in section else None,
+        steady,
     )
 
 
 def _event(root: Section, index: int, scope: Scope) -> Event:
     key = f"events[{index + 1}]"
     event = Section({key: root.items("events")[index]}, "", root.file).section(key)
-    event.allow(["time", "set"])
-    event.require("time", "1.0")
+    event.allow(["time", "when", "at_start", "set"])
+    if ("time" in event) == ("when" in event):
+        raise event.error(
+            "time", 'give either a time, as in time = 1.0, or a condition, as in when = "T > 1".'
+        )
     event.require("set", '{ v = "v + dose" }')
     changes = event.section("set")
     changes.allow([*root.section("fields"), *root.section("states")])
-    time = scope.fixed_expression(event, "time")
-    return Event(time, {name: scope.regional_expression(changes, name) for name in changes}, key)
+    values = {name: scope.regional_expression(changes, name) for name in changes}
+    if "when" in event:
+        at_start = event.flag("at_start", False) if "at_start" in event else None
+        return Event(constant(math.inf), values, key, scope.expression(event, "when"), at_start)
+    if "at_start" in event:
+        raise event.error("at_start", "this goes with `when`. Remove it.")
+    return Event(scope.fixed_expression(event, "time"), values, key)
 
 
 def _observable(observables: Section, name: str, scope: Scope) -> Observable:
@@ -222,7 +231,7 @@ def _constraint(constraints: Section, name: str, scope: Scope) -> Constraint:
         entry.allow(["require", "times"])
         text, times = entry.require("require", '"a <= b"'), entry.numbers("times")
     left, sign, right = scope.relation(constraints, name, text, "<=", ">=", "=", "==", "<", ">")
-    value = right - left if "<" in sign else left - right
+    value = settled(right - left if "<" in sign else left - right)
     if varies(value) and not times:
         example = '{ require = "...", times = [1, 2] }'
         raise constraints.error(name, f"a constraint on the solution needs its times, as in {example}.")

@@ -3,18 +3,39 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
-from typing import Any
+from functools import cache, reduce
+from typing import Any, NamedTuple
 
 from fieldfit.base.errors import suggest
 from fieldfit.base.section import Section, shown
 from fieldfit.model import hints
-from fieldfit.model.model import Equation, depends_on_position, varies
+from fieldfit.model.model import SETTLING, Equation, depends_on_position, varies
+from fieldfit.symbolic.calculus import substitute
 from fieldfit.symbolic.expression import TIME, ZERO, Expr, call, constant, node, where
-from fieldfit.symbolic.operations import FUNCTIONS
+from fieldfit.symbolic.operations import FUNCTIONS, POINTWISE
 from fieldfit.symbolic.parser import KEYWORDS, ExpressionError, parse, parse_relation
 
 _OPERATORS = ("min", "max", "where", "dt", "div", "at", "integral", "before", "after")
+_UNRESERVED = {
+    "floor": 1,
+    "ceil": 1,
+    "mod": 2,
+    "asinh": 1,
+    "acosh": 1,
+    "atanh": 1,
+    "atan2": 2,
+    "delta": 1,
+    "delay": 2,
+}
+"""With their numbers of arguments. A file may give these names a meaning of its own."""
+_MOST_CALLS, _DEEPEST_CALL = 100_000, 20
+
+
+class Function(NamedTuple):
+    """A table, or a definition with arguments."""
+
+    arity: int
+    apply: Callable[..., Expr]
 
 
 class Scope:
@@ -23,8 +44,12 @@ class Scope:
     def __init__(self, coordinates: Sequence[str] = (), regions: Sequence[str] = ()) -> None:
         self.coordinates, self.regions = coordinates, regions
         self._values: dict[str, Expr] = {"t": TIME, "pi": constant(math.pi)}
-        self._tables: dict[str, Callable[[Expr], Expr]] = {}
-        self._functions = {*FUNCTIONS, *_OPERATORS, *(f"d{name}" for name in coordinates)}
+        self._own_functions: dict[str, Function] = {}
+        self._functions = {*FUNCTIONS, *_OPERATORS} - _UNRESERVED.keys() | {
+            f"d{name}" for name in coordinates
+        }
+        self._arguments: dict[str, Expr] = {}
+        self._calls = self._depth = 0
         self._declared: dict[str, str] = {}
 
     def declare(self, section: Section, name: str, value: Expr | None = None) -> None:
@@ -39,28 +64,65 @@ class Scope:
         if value is not None:
             self._values[name] = value
 
-    def define_table(self, name: str, function: Callable[[Expr], Expr]) -> None:
-        self._tables[name] = function
+    def declares(self, name: str) -> bool:
+        return name in self._declared
 
-    def define(self, name: str, value: Expr) -> None:
-        self._values[name] = value
+    def define(self, name: str, value: Expr | Function) -> None:
+        if isinstance(value, Function):
+            self._own_functions[name] = value
+        else:
+            self._values[name] = value
 
-    def expression(self, section: Section, name: str, value: Any = None) -> Expr:
-        """The expression at a key; or `value`, where the key holds a list of them."""
+    def function(self, section: Section, key: str, arguments: Sequence[str]) -> Function:
+        """The definition at a key. Its text is read anew for each call, with the arguments in scope."""
+
+        @cache
+        def apply(*values: Expr) -> Expr:
+            self._calls += 1
+            if self._calls > _MOST_CALLS or self._depth > _DEEPEST_CALL:
+                raise section.error(key, "functions call each other too often or too deeply. Write some out.")
+            outer, self._arguments = self._arguments, dict(zip(arguments, values, strict=True))
+            self._depth += 1
+            try:
+                return self.regional_expression(section, key, phased=True)
+            finally:
+                self._arguments, self._depth = outer, self._depth - 1
+
+        apply(
+            *(node("input", value=f"{name} of {key}") for name in arguments)
+        )  # a mistake shows, used or not
+        return Function(len(arguments), apply)
+
+    def override(self, name: str, steady: Expr) -> None:
+        """Give a name another value while the steady state at the start is sought."""
+        if name in self._values:
+            self._values[name] = where(SETTLING, steady, self._values[name])
+        else:
+            arity, usual = self._own_functions[name]
+            self.define(name, Function(arity, lambda *args: where(SETTLING, steady, usual(*args))))
+
+    def expression(self, section: Section, name: str, value: Any = None, *, phased: bool = False) -> Expr:
+        """The expression at a key; or `value`, where the key holds a list of them.
+
+        Only a `phased` one knows the values under [steady]. Equations always do.
+        """
         value = section.require(name, '"..."') if value is None else value
         if not isinstance(value, str):
             return constant(Section({name: value}, section.path, section.file).number(name, 0.0))
         with _blaming(section, name):
-            return parse(value, self)
+            e = parse(value, self)
+        return e if phased else settled(e)
 
-    def fixed_expression(self, section: Section, name: str, value: Any = None) -> Expr:
-        e = self.expression(section, name, value)
-        if varies(e):
+    def fixed_expression(
+        self, section: Section, name: str, value: Any = None, *, phased: bool = False
+    ) -> Expr:
+        e = self.expression(section, name, value, phased=phased)
+        if varies(settled(e)):
             raise section.error(name, "only numbers, constants and parameters may appear here.")
         return e
 
-    def regional_expression(self, section: Section, name: str) -> Expr:
-        return _joined([self.expression(*place) for place in self._by_region(section, name)])
+    def regional_expression(self, section: Section, name: str, *, phased: bool = False) -> Expr:
+        return _joined([self.expression(*place, phased=phased) for place in self._by_region(section, name)])
 
     def relation(self, section: Section, name: str, text: Any, *signs: str) -> tuple[Expr, str, Expr]:
         if not isinstance(text, str):
@@ -94,9 +156,9 @@ class Scope:
         return [(table, region) for region in self.regions]
 
     def name(self, name: str) -> Expr:
-        if name in self._values:
-            return self._values[name]
-        if name in self._functions or name in self._tables:
+        if found := self._arguments.get(name) or self._values.get(name):
+            return found
+        if name in self._functions or name in self._own_functions:
             raise ExpressionError(f"'{name}' is a function. Give it an argument, as in {name}(...).")
         remedy = self._remedy(name, {*self._values, *self._declared})
         raise ExpressionError(f"unknown name {shown(name)}. {remedy}")
@@ -107,43 +169,58 @@ class Scope:
         return (not recased and hints.for_name(name, self.coordinates, unknowns)) or suggest(name, choices)
 
     def call(self, name: str, args: list[Expr]) -> Expr:
-        if name in self._values:
+        known = {*self._functions, *self._own_functions, *_UNRESERVED}
+        if name not in known and (value := self._arguments.get(name) or self._values.get(name)):
             remedy = f"For a product, write {name}*(...)."
-            if depends_on_position(self._values[name]):
+            if depends_on_position(value):
                 remedy += f" Its value at a position is at({', '.join([name, *self.coordinates])})."
             raise ExpressionError(f"'{name}' is not a function. {remedy}")
-        if name not in self._functions and name not in self._tables:
-            choices = self._remedy(name, self._functions | self._tables.keys())
-            raise ExpressionError(f"unknown function {shown(name)}. {choices}")
+        if name not in known:
+            raise ExpressionError(f"unknown function {shown(name)}. {self._remedy(name, known)}")
         if name in ("div", "at", "integral") and not self.coordinates:
             raise ExpressionError(f"{name}() needs a coordinate. Add one under [domain].")
-        dimensions = len(self.coordinates)
-        count = {"where": 3, "div": dimensions, "at": dimensions + 1}.get(name, 1)
-        count = max(2, len(args)) if name in ("min", "max") else count
+        dimensions, own = len(self.coordinates), self._own_functions.get(name)
+        counts = {"where": 3, "div": dimensions, "at": dimensions + 1} | _UNRESERVED
+        count = own.arity if own else max(2, len(args)) if name in ("min", "max") else counts.get(name, 1)
         if len(args) != count:
             order = ", ".join(self.coordinates)
             forms = {"at": f" Write at(u, {order}).", "div": f" Give a component for each of {order}."}
-            counts = f"{count} argument{'s' * (count > 1)}, not {len(args)}"
-            raise ExpressionError(f"{name}() takes {counts}.{forms.get(name, '')}")
-        if name in self._tables:
-            return self._tables[name](args[0])
-        if name in FUNCTIONS:
-            return call(name, *args)
-        if name in ("min", "max"):
-            return reduce(lambda a, b: call(name, a, b), args)
-        return where(*args) if name == "where" else _operator(name, args)
+            wrong = f"{count} argument{'s' * (count > 1)}, not {len(args)}"
+            raise ExpressionError(f"{name}() takes {wrong}.{forms.get(name, '')}")
+        if own:
+            return own.apply(*args)
+        if name in _OPERATORS or name in _UNRESERVED or name in FUNCTIONS:
+            return _built_in(name, args)
+        return node("d", *args, value=name[1:]) if depends_on_position(args[0]) else ZERO
 
 
-def _operator(name: str, args: list[Expr]) -> Expr:
-    if name == "dt":
-        if args[0].has("dt"):
+def settled(e: Expr) -> Expr:
+    """`e` without the values under [steady]."""
+    return substitute(e, {SETTLING: ZERO}) if e.has("state") else e
+
+
+def _built_in(name: str, args: list[Expr]) -> Expr:
+    a, b = args[0], args[-1]
+    match name:
+        case "min" | "max":
+            return reduce(lambda x, y: call(name, x, y), args)
+        case "ceil":
+            return -call("floor", -a)
+        case "mod":
+            return a - b * call("floor", a / b)
+        case "dt" if a.has("dt"):
             raise ExpressionError("dt() cannot be nested. Make the first derivative an unknown of its own.")
-        return node("dt", *args) if args[0].has("field", "state", "time") else ZERO
-    if name == "at" and any(depends_on_position(x) or x.has("state", "at", "integral") for x in args[1:]):
-        raise ExpressionError("the position in at() may hold only numbers, constants, parameters and t.")
-    if name in _OPERATORS:
-        return node(name, *args)
-    return node("d", *args, value=name[1:]) if depends_on_position(args[0]) else ZERO
+        case "dt" if not a.has("field", "state", "time"):
+            return ZERO
+        case "at" if any(depends_on_position(x) or x.has("state", "at", "integral") for x in args[1:]):
+            raise ExpressionError("the position in at() may hold only numbers, constants, parameters and t.")
+        case "delay" if varies(b := settled(b)):
+            raise ExpressionError("the lag in delay() may hold only numbers, constants and parameters.")
+        case "delay" if a.has("dt"):
+            raise ExpressionError("delay() cannot hold dt(). Make the rate an unknown of its own: w = dt(u).")
+        case "delay":
+            return node("delay", a, b) if b is not ZERO and a.has("field", "state", "time") else a
+    return call(name, *args) if name in POINTWISE else node(name, *args)
 
 
 def _joined(each: list[Expr]) -> Expr:

@@ -42,6 +42,10 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {  # of f at x, given x and f
     "erfc": lambda x, f: -2 / math.sqrt(math.pi) * call("exp", -(x * x)),
     "expm1": lambda x, f: call("exp", x),
     "log1p": lambda x, f: 1 / (1 + x),
+    "floor": lambda x, f: ZERO,
+    "asinh": lambda x, f: 1 / call("cosh", f),
+    "acosh": lambda x, f: _unless_zero(f, ZERO, 1 / call("sinh", f)),
+    "atanh": lambda x, f: 1 / ((1 - x) * (1 + x)),
 }
 
 
@@ -122,11 +126,14 @@ def _chain_rule(e: Expr, d: list[Expr]) -> Expr:
             return where(call("le", a, b), d[0], d[1])
         case "max":
             return where(call("le", b, a), d[0], d[1])
+        case "atan2":
+            squared = a * a + b * b
+            return where(call("eq", squared, 0), ZERO, (b * d[0] - a * d[1]) / squared)
         case "table":
             slope: Expr = e.value.derivative.of(a, b)
             return slope * d[0]
-        case "at":
-            return node("at", d[0], *e.args[1:])
+        case "at" | "delay":
+            return node(e.op, d[0], *e.args[1:])
         case op if op in _SLOPES:
             return _SLOPES[op](a, e) * d[0]
     return rebuild(e, d)  # all other operations are linear

@@ -25,7 +25,7 @@ def evaluate(
         match x.op:
             case "number" | "vector":
                 return constant_value(x)
-            case "input" | "coordinate" | "field" | "state":
+            case "input" | "coordinate" | "field" | "state" | "variable":
                 return values[x.value]
             case "time" | "span":
                 return t if x.op == "time" or inner_time is None else inner_time

@@ -4,7 +4,8 @@ Beside the pointwise operations, `Expr.op` is one of:
 
     anywhere        number, input (a constant or parameter), time, span (the inner time: one inside the
                     current smooth interval, which switches are decided by), table
-    in a model      coordinate, field, state, dt, d, div, at, integral, before, after, by_region
+    in a model      coordinate, field, state, variable, dt, d, div, at, integral, before, after, by_region,
+                    delta, delay
     on a grid       vector, unknown, rate, linear
 
 On a grid an expression is an array of `size` entries; one of size 1 stands for any size.

@@ -21,6 +21,8 @@ _DOMAINS = dict.fromkeys(("log", "log10", "sqrt"), _POSITIVE) | {
     "log1p": (-1.0, np.inf),
     "asin": _UNIT,
     "acos": _UNIT,
+    "atanh": _UNIT,
+    "acosh": (1.0, np.inf),
 }
 
 
@@ -64,6 +66,12 @@ def _bounds(e: Expr, args: list[Bounds]) -> Bounds:
             return np.where(trough, -1.0, least), np.where(peak, 1.0, most)
         case "tan":
             return _unless(_holds(a, b, np.pi / 2, np.pi), (np.tan(a), np.tan(b)))
+        case "atan2":  # extreme at the corners, unless the box meets the cut along the negative axis
+            cut, corners = (
+                (a <= 0) & (b >= 0) & (c <= 0),
+                _hull(*(np.arctan2(y, x) for y in (a, b) for x in (c, d))),
+            )
+            return np.where(cut, -np.pi, corners[0]), np.where(cut, np.pi, corners[1])
         case "lt" | "le":
             return 1.0 * POINTWISE[e.op](b, c), 1.0 * POINTWISE[e.op](a, d)
         case "eq":

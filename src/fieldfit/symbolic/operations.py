@@ -26,6 +26,10 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "erfc": np.vectorize(math.erfc, otypes=[float]),
     "expm1": np.expm1,
     "log1p": np.log1p,
+    "floor": np.floor,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
 }
 """The functions of one argument."""
 
@@ -47,6 +51,7 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     "pow": np.power,
     "min": np.minimum,
     "max": np.maximum,
+    "atan2": np.arctan2,
     "where": lambda condition, yes, no: np.where(condition != 0, yes, no),
     **FUNCTIONS,
     **CONDITIONS,

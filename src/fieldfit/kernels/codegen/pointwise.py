@@ -136,7 +136,7 @@ class _Writer:
         match e.op:
             case "neg":
                 return code.value(f"fneg {code.reals} {a}")
-            case "sqrt" | "abs":
+            case "sqrt" | "abs" | "floor":
                 return code.intrinsic({"abs": "fabs"}.get(e.op, e.op), a)
             case "min" | "max":
                 return code.intrinsic(f"{e.op}imum", a, b)

@@ -78,6 +78,9 @@ def _evaluate(
         for i in range(n):
             lowest[i] = y[i] if y[i] < lowest[i] else lowest[i]
             highest[i] = y[i] if y[i] > highest[i] else highest[i]
+    if system.visit_count < system.visit_room and doubles(system.visits)[system.visit_count] != t:
+        system.visit_count += 1
+        doubles(system.visits)[system.visit_count] = t
     w[system.clock] = system.origin + t
     _run(code, work)
     result, places, finite = doubles(out), integers(system.result_slots), True
