@@ -137,6 +137,10 @@ class Model:
         """The parameters that derivatives are taken for."""
         return [name for name, parameter in self.parameters.items() if not parameter.fixed]
 
+    @property
+    def starts_steady(self) -> bool:
+        return any(unknown.steady for unknown in (*self.fields.values(), *self.states.values()))
+
     def at_start(self, e: Expr) -> float:
         """The value of an expression of constants and parameters."""
         return float(evaluate(e, self.inputs))
