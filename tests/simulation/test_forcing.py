@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 
 import fieldfit
 from fieldfit.base.internal import internal
-from fieldfit.model.switching import with_switches_found
+from fieldfit.model.preparation import prepare_model
 from fieldfit.simulation.schedule import Schedule
 from fieldfit.testing.integrators import ode
 
@@ -69,7 +69,7 @@ def test_the_edges_of_a_sine_move_with_its_parameters():
 
 def test_a_plain_sine_costs_no_restart():
     model = internal(ode({}, y=("dt(y) = 2 + sin(t) - y", 0))).experiments[0].model
-    assert len(Schedule(model, with_switches_found(model)[1]).smooth_intervals({}, 1000.0)) == 1
+    assert len(Schedule(model, prepare_model(model).switches).smooth_intervals({}, 1000.0)) == 1
 
 
 def test_endless_switching_is_refused():

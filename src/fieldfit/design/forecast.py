@@ -69,14 +69,12 @@ class Forecast:
         observables |= {c.key: Observable(c.value, c.key) for c in model.constraints}
         self._model = replace(model, observables=observables)
         # With parameters and controls both free, the discretizer builds neither into its matrices.
-        self._system, switches = discretize(self._model, method.discretizer.create())
-        for time in [*switches.times, *(event.time for event in model.events)] if controls else ():
-            for name in sizes.keys() & names(time, "input"):
-                raise model.error(
-                    f"parameters.{name}",
-                    "it moves a switch or an event, and such a parameter has no exact second derivatives "
-                    "here. Give it fixed = true, or plan the samples without controls.",
-                )
+        self._system, prepared = discretize(self._model, method.discretizer.create())
+        breaks = [*prepared.switches.expressions, *(event.time for event in model.events)]
+        # The tangent system knows nothing of how a parameter moves a break point.
+        self._has_tangent = prepared.is_scheduled and not any(
+            sizes.keys() & names(e, "input") for e in breaks
+        )
         self._by_parameters = self._simulation(self._model, self._system, self._requests, list(sizes))
         self._last: tuple[Array, Prediction] | None = None
         exact = not self._by_parameters.unknowns and method.sensitivity.entry.plugin.requires
@@ -98,6 +96,8 @@ class Forecast:
 
     def gradients(self, shares: Array) -> Outcome | Failure:
         """The derivatives of the outcome by the shares of the controls."""
+        if not self._has_tangent:
+            return self._differences(shares)
         inputs, n = self._inputs(shares), self._samples
         seeds = [{derivative_of(name): _SEED * size} for name, size in self._sizes.items()]
         mixed = np.empty((n, len(seeds), len(shares)))
@@ -109,6 +109,19 @@ class Forecast:
             if seeds:
                 mixed[:, j] = rows[-n:] / _SEED
         return Outcome(rows[:n], mixed, rows[n : n + len(self.constraints)])
+
+    def _differences(self, shares: Array) -> Outcome | Failure:
+        """Central differences of the exact sensitivities, one-sided at the bounds of a control."""
+        step, last, columns = min(self._integrator.rtol ** (1 / 3), 0.01), self._last, []
+        for move in step * np.eye(len(shares)):
+            ends = (shares + move).clip(max=1.0), (shares - move).clip(0.0)
+            up, down = map(self.at, ends)
+            self._last = last
+            if isinstance(up, Failure) or isinstance(down, Failure):
+                return up if isinstance(up, Failure) else down
+            pairs = zip(vars(up).values(), vars(down).values(), strict=True)
+            columns.append([(a - b) / (ends[0] - ends[1]).sum() for a, b in pairs])
+        return Outcome(*(np.stack(each, axis=-1) for each in zip(*columns, strict=True)))
 
     def warnings(self) -> list[CodedWarning]:
         """What the discretizer says of its grid at the last outcome."""

@@ -13,6 +13,7 @@ from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.simulate import simulate_problem
 from fieldfit.model.problem import Problem
 from fieldfit.output.json_values import FORMAT, strict_json
+from fieldfit.simulation.simulation import discretize
 
 
 def check(problem: Problem, numerical_error: bool = True) -> tuple[dict[str, Any], list[CodedWarning]]:
@@ -34,7 +35,7 @@ def check(problem: Problem, numerical_error: bool = True) -> tuple[dict[str, Any
                 Code.NO_DATA, "there are no measurements, so the problem can be simulated but not fitted."
             )
         )
-    discretizations = (method.discretizer.create().discretize(e.model) for e in experiments)
+    discretizations = (discretize(e.model, method.discretizer.create())[0] for e in experiments)
     return {
         "format": FORMAT,
         "name": problem.name,

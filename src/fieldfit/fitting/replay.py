@@ -64,6 +64,8 @@ class _Run:
         return max(self.errors, default=0.0)
 
     def integrate(self, system: System, task: Task) -> Trajectory | Failure:
+        if task.scouting:
+            return self.integrator.integrate(system, task)
         given, taken = self.master.get(system, []), self.records.setdefault(system, [])
         record = given[len(taken)] if len(taken) < len(given) else None
         result = self.integrator.integrate(system, replace(task, record=record))

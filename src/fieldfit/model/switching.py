@@ -9,7 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from fieldfit.model.model import NONLOCAL, SPATIAL, Equation, Model, Observable, Unknown
+from fieldfit.model.model import NONLOCAL, SPATIAL, Model
+from fieldfit.model.rewriting import Hidden, with_equations, with_observables
 from fieldfit.symbolic.calculus import is_affine, partial, substitute
 from fieldfit.symbolic.expression import (
     INNER_TIME,
@@ -36,6 +37,9 @@ _MONOTONE = (
     "log1p",
     "sqrt",
     "sinh",
+    "asinh",
+    "acosh",
+    "atanh",
     "tanh",
     "atan",
     "erf",
@@ -53,37 +57,32 @@ class Switches:
     """Those of the switches that can be solved for t."""
     functions: dict[Expr, None] = field(default_factory=dict)
     """The other switches are at the zeros of these."""
+    levels: dict[Expr, None] = field(default_factory=dict)
+    """These are affine in t, and have a switch at each whole number."""
     forcing: dict[Expr, bool] = field(default_factory=dict)
     """Each term that is not affine in t, and whether a nonlinear function joins it with the unknowns.
 
     Such a function may open, as a diode does, only while the term is near an extremum.
     """
 
+    @property
+    def expressions(self) -> list[Expr]:
+        """All that the times of the switches follow from."""
+        return [*self.times, *self.levels, *self.functions]
 
-def with_switches_found(model: Model) -> tuple[Model, Switches]:
-    """The model with its switches on the inner time, and what its break points follow from."""
+
+def with_switches_found(model: Model, hidden: Hidden) -> tuple[Model, Switches]:
+    """The model, and what is `hidden`, with switches on the inner time; and what break points follow from."""
     switches = _Finder(model)
-
-    def equation(e: Equation) -> Equation:
-        return Equation(switches.smooth(e.left), switches.smooth(e.right), e.key)
-
-    def unknown(u: Unknown) -> Unknown:
-        return replace(
-            u,
-            equation=equation(u.equation),
-            boundary={side: equation(e) for side, e in u.boundary.items()},
-            interface={region: [equation(e) for e in each] for region, each in u.interface.items()},
-        )
-
-    def observable(o: Observable) -> Observable:
-        return replace(o, value=switches.smooth(o.value)) if o.average or o.value.has("dt") else o
-
-    smooth = replace(
-        model,
-        fields={name: unknown(u) for name, u in model.fields.items()},
-        states={name: unknown(u) for name, u in model.states.items()},
-        observables={name: observable(o) for name, o in model.observables.items()},
+    smooth = with_equations(model, lambda e, _: switches.smooth(e))
+    smooth = with_observables(
+        smooth, lambda _, o: switches.smooth(o.value) if o.average or o.value.has("dt") else o.value
     )
+    for name, observable in hidden.observables.items():
+        hidden.observables[name] = replace(observable, value=switches.smooth(observable.value, True))
+    for e, unknown in hidden.unknowns.items():
+        equation = replace(unknown.equation, right=switches.smooth(unknown.equation.right))
+        hidden.unknowns[e] = replace(unknown, equation=equation)
     return smooth, switches.found
 
 
@@ -93,11 +92,11 @@ class _Finder:
         self._memo: dict[Expr, Expr] = {}
         self._guards: dict[Expr, Expr] = {}
 
-    def smooth(self, e: Expr) -> Expr:
+    def smooth(self, e: Expr, gated: bool = False) -> Expr:
         smooth = fold(e, lambda x: None if x.has("time") else x, self._decided, self._memo)
         if smooth.has("span"):
             smooth = fold(smooth, lambda x: None if x.has("time") else x, self._guarded, self._guards)
-        self._note_forcing(smooth, gated=False)
+        self._note_forcing(smooth, gated)
         for part in walk([smooth], lambda x: not x.has("time")):
             if part.op in _GATES and part.has("time") and part.has("field", "state"):
                 self._note_forcing(part, gated=True)
@@ -132,6 +131,12 @@ class _Finder:
         if e.op in ("abs", "sign") and self._crosses(args[0], ZERO):
             sign = call("sign", _at_inner_time(args[0]))
             return sign if e.op == "sign" else sign * args[0]
+        if e.op == "floor" and _is_of_time_alone(args[0]):
+            if is_affine(args[0], [TIME]) and not args[0].has("span"):
+                self.found.levels[args[0]] = None
+            else:
+                self.found.functions[call("sin", np.pi * args[0])] = None
+            return call("floor", _at_inner_time(args[0]))
         if e.op == "table" and len(e.value.corners) and self._crosses(args[0], constant(e.value.corners)):
             # A curved table has knots that are no break points, and those must follow the true time.
             curved = e.value.coefficients[:, 2:].any()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldfit.base.arrays import Array
+from fieldfit.base.arrays import Array, largest_of_each
 from fieldfit.base.failure import Failure
 from fieldfit.base.parameters import typical_size
 from fieldfit.model.model import Model
@@ -17,6 +17,7 @@ from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.readout import Readout
 from fieldfit.simulation.scales import Guess, Scales
+from fieldfit.simulation.stability import fastest_rate
 
 _MOST_ATTEMPTS = 8
 _SWAMPED = 1000.0  # times rtol: an observable with a larger share of noise needs lower tolerances
@@ -44,8 +45,13 @@ class Safeguards:
 class Attempts:
     def __init__(self, model: Model, dynamics: Dynamics, readout: Readout, safeguards: Safeguards) -> None:
         self._dynamics, self._readout, self._start = dynamics, readout, model.inputs
+        self.hidden = dynamics.hidden.mask
+        discrete = self.hidden.copy()
+        discrete[dynamics.hidden.still] = True
         self._scales = (
-            Scales(dynamics.compiled, dynamics.owners, safeguards.ceiling) if safeguards.scaled else None
+            Scales(dynamics.compiled, dynamics.owners, safeguards.ceiling, discrete)
+            if safeguards.scaled
+            else None
         )
         self._parameter_sizes = np.array([typical_size(model.parameters[name]) for name in model.free])
         self._t_start = model.t_start
@@ -78,20 +84,20 @@ class Attempts:
     def typical_change(self) -> tuple[Array, Array]:
         """The start of the last run, which had scales, and how far each unknown could be expected to move."""
         assert self._scales and self._extent.start is not None
-        horizon = self._readout.times[-1] - self._t_start
+        horizon = self._dynamics.schedule.horizon(self._start, self._readout.times) - self._t_start
         return self._extent.start, self._scales.typical_change(self._dynamics.system, self._extent, horizon)
 
     def _with_credible_noise(self, result: Prediction, integrator: Integrator) -> Prediction:
         """The terms of a fast reaction magnify a change in the unknowns, but errors keep its equilibrium."""
-        dynamics, peaks = self._dynamics, np.zeros(len(self._dynamics.discretization.blocks))
+        dynamics = self._dynamics
         if result.noise is None or not result.snapshots:
             return result
         sizes = self._readout.largest(np.abs(result.values))
         if (result.noise <= 10 * integrator.rtol * sizes).all():
             return result
-        np.maximum.at(peaks, dynamics.owners, np.abs([state for _, state in result.snapshots]).max(axis=0))
-        peaks[peaks == 0] = np.inf
-        share = integrator.rtol + integrator.atol * (dynamics.compiled.sizes / peaks[dynamics.owners]).max()
+        peaks = largest_of_each(np.abs([state for _, state in result.snapshots]).max(axis=0), dynamics.owners)
+        peaks[(peaks == 0) | self.hidden] = np.inf
+        share = integrator.rtol + integrator.atol * (dynamics.compiled.sizes / peaks).max()
         return replace(result, noise=np.minimum(result.noise, 10 * share * sizes))
 
     def _with_suitable_scales(
@@ -137,17 +143,28 @@ class Attempts:
     def _guess(self, scales: Scales, inputs: Mapping[str, float]) -> Guess:
         dynamics, n = self._dynamics, self._dynamics.system.size
         dynamics.prepare(inputs, np.diag(self._parameter_sizes))
-        intervals = dynamics.schedule.smooth_intervals(inputs, self._readout.times[-1])
-        first = intervals[0]
+        times, board = self._readout.times, dynamics.switchboard
+        intervals = dynamics.schedule.smooth_intervals(inputs, dynamics.schedule.horizon(inputs, times))
+        clock, thresholds = (intervals[0].begin, intervals[0].inside), np.full(n, np.inf)
         with np.errstate(all="ignore"):
-            start = dynamics.initial.values(np.array([first.begin]), first.inside, np.zeros((1, n)))
+            start = dynamics.initial.values(np.array(clock[:1]), clock[1], np.zeros((1, n)))[0]
             start, jumped = np.nan_to_num(start, posinf=0.0, neginf=0.0), np.zeros(n)
-            for interval in intervals:
-                for event in interval.events:
-                    after = dynamics.jumps[event].values(np.array([interval.begin]), interval.inside, start)
-                    jumped = np.fmax(jumped, np.abs(after - start)[0])
+            start[dynamics.hidden.of(dynamics.prepared.phase)] = 0.0
+            if board:
+                start = board.decided(
+                    *clock, start, 0 * start, np.full(len(board.modes), np.nan), start, False
+                )
+                thresholds = board.thresholds(*clock, start)
+            events = [(intervals[0], event) for event in dynamics.prepared.modes.triggers]
+            for interval, event in events + [(each, event) for each in intervals for event in each.events]:
+                after = dynamics.jumps[event].values(np.array([interval.begin]), interval.inside, start[None])
+                jumped = np.fmax(jumped, np.abs(after[0] - start))
             some = [*intervals[:3], *intervals[3 :: 1 + len(intervals) // 5]]
-            return scales.guess(dynamics.system, start[0], jumped, some)
+            if times[-1] == np.inf:
+                dynamics.compiled.set_clock(*clock)
+                wait = 1e6 / (fastest_rate(dynamics.system, start, 0 * start) or 1e6)
+                some.append(replace(intervals[-1], end=intervals[-1].end + wait))
+            return scales.guess(dynamics.system, start, jumped, thresholds, some)
 
     def _in_suitable_form(self, attempt: Callable[[], Prediction | Failure]) -> Prediction | Failure:
         dynamics, storage = self._dynamics, self._dynamics.storage

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from fieldfit.base.arrays import Array, Indices
+from fieldfit.base.arrays import Array, Indices, largest_of_each
 from fieldfit.base.failure import Failure
 from fieldfit.discretization.discretizer import Discretization, unknowns_at
 from fieldfit.simulation.consistency import Consistency, Inconsistent
@@ -80,16 +80,19 @@ class ConservativeForm(Form):
         self._directions, self._is_scaled = directions, False
         self.imbalances, self.jumped = {}, False
 
-    def integrate(self, integrator: Integrator, task: Task) -> Trajectory | Failure:
-        t, inner_time = self._plain.compiled.origin, self._plain.compiled.inner_time
+    def task_of(self, task: Task, t: float, inner_time: float) -> Task:
+        """A task of the plain form that begins at the time t, in the unknowns of this one."""
         # The rate is one more derivative, in which only the time moves.
-        directions = np.column_stack([self._directions, np.zeros(len(self._directions))])
-        moves = np.append(np.zeros(self._directions.shape[1]), 1.0)
-        given = np.column_stack([task.sensitivities, task.rate])
+        count = task.sensitivities.shape[1]
+        directions = np.column_stack([self._directions[:, :count], np.zeros(len(self._directions))])
+        given, moves = np.column_stack([task.sensitivities, task.rate]), np.append(np.zeros(count), 1.0)
         state, both = self._joined(t, inner_time, task.state, given, directions, moves)
         rate = np.nan_to_num(both[:, -1], posinf=0.0, neginf=0.0)
-        self._set_scales(state, integrator.atol)
-        joined = Task(task.times, state, rate, both[:, :-1].copy())
+        return replace(task, state=state, rate=rate, sensitivities=both[:, :-1].copy())
+
+    def integrate(self, integrator: Integrator, task: Task) -> Trajectory | Failure:
+        joined = self.task_of(task, self._plain.compiled.origin, self._plain.compiled.inner_time)
+        self._set_scales(joined.state, integrator.atol)
         result = self._attempt(integrator, joined)
         for share in _ROUNDINGS:
             if isinstance(result, Trajectory) or result.time is None:
@@ -100,7 +103,8 @@ class ConservativeForm(Form):
                 break
         if isinstance(result, Failure):
             return result
-        self._rebalance(task.times, result, integrator)
+        if not task.scouting:
+            self._rebalance(task.times, result, integrator)
         moved = None if result.sensitivities is None else result.sensitivities[:, self.own]
         return replace(result, states=result.states[:, self.own], sensitivities=moved)
 
@@ -120,10 +124,10 @@ class ConservativeForm(Form):
             joined, moved, _ = self._consistency.project(joined, moved, moves, atol, None)
         return joined[self.own], moved[self.own]
 
-    def joining(self, t: float, inner_time: float, state: Array) -> tuple[Array, Matrix]:
-        """(y, E) for a state y, and its derivative with respect to y and the free parameters."""
+    def widening(self, t: float, inner_time: float, state: Array) -> Matrix:
+        """The derivative of (y, E) with respect to y and the free parameters."""
         outputs, n = self._storage.outputs, len(self.own)
-        values, slopes = outputs.jacobian(np.array([t]), inner_time, state[None])
+        _, slopes = outputs.jacobian(np.array([t]), inner_time, state[None])
         rows, columns = outputs.entries
         kept = columns < outputs.program.clock
         entries = np.append(np.ones(n), slopes[0, kept])
@@ -131,9 +135,7 @@ class ConservativeForm(Form):
             np.append(self.own, self.added[rows[kept]]),
             np.append(np.arange(n), (columns - n * (columns >= n))[kept]),
         )
-        joined = np.empty(len(self.places))
-        joined[self.own], joined[self.added] = state, values[0]
-        return joined, sparse.coo_array((entries, at), shape=(len(joined), outputs.program.clock - n))
+        return sparse.coo_array((entries, at), shape=(len(self.places), outputs.program.clock - n))
 
     def _joined(
         self, t: float, inner_time: float, state: Array, sensitivities: Array, directions: Array, moves: Array
@@ -173,9 +175,9 @@ class ConservativeForm(Form):
 
         Returns whether a tolerance had to be raised.
         """
-        levels, sizes = np.zeros(self._owners.max() + 1), self.compiled.sizes[self.own]
-        np.maximum.at(levels, self._owners, np.abs(state - self._plain.compiled.origins))
-        self.compiled.sizes[self.own] = np.maximum(sizes, share * levels[self._owners])
+        levels = largest_of_each(np.abs(state - self._plain.compiled.origins), self._owners)
+        sizes = self.compiled.sizes[self.own]
+        self.compiled.sizes[self.own] = np.maximum(sizes, share * levels)
         return bool((self.compiled.sizes[self.own] > 2 * sizes).any())
 
     def _rebalance(self, times: Array, result: Trajectory, integrator: Integrator) -> None:

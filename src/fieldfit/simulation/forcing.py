@@ -101,7 +101,7 @@ class _Function:
 
 def _may_jump(e: Expr) -> bool:
     is_step = e.op == "table" and not e.value.coefficients[:, 1:].any() and e.args[1].has("time")
-    return is_step or (e.op in ("lt", "le", "sign") and e.has("time"))
+    return is_step or (e.op in ("lt", "le", "sign", "floor", "atan2") and e.has("time"))
 
 
 class SwitchingFunction(_Function):

@@ -27,6 +27,8 @@ class Task:
 
     The interval may have changed its length since.
     """
+    scouting: bool = False
+    """Whether it only looks ahead for a switch, so that none of its states goes into a result."""
 
 
 @dataclass(frozen=True)

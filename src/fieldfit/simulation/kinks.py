@@ -6,6 +6,7 @@ tiny implicit Euler step with a new Jacobian in each iteration, and starts afres
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def across_kinks(
         state, moves = task.state, task.sensitivities
         if near:
             wanted = task.times[task.times < near]
-            before = integrate(Task(np.append(wanted, near), task.state, task.rate, task.sensitivities))
+            before = integrate(replace(task, times=np.append(wanted, near)))
             if isinstance(before, Failure):  # other steps have met an earlier kink
                 result = before
                 continue
@@ -50,7 +51,7 @@ def across_kinks(
             return result
         passed = int(((task.times >= near) & (task.times <= far)).sum())
         pieces.append((np.repeat([after[0]], passed, axis=0), np.repeat([after[2]], passed, axis=0)))
-        begin, task = begin + far, Task(task.times[task.times > far] - far, *after)
+        begin, task = begin + far, Task(task.times[task.times > far] - far, *after, scouting=task.scouting)
         compiled.set_clock(origin + begin, inner_time)
         system.linearize(0.0, task.state, task.rate)
         result = integrate(task) if len(task.times) else Trajectory(pieces[-1][0][:0], pieces[-1][1][:0])

@@ -21,15 +21,15 @@ from fieldfit.base.internal import internal
 from fieldfit.simulation.conservative import ConservativeForm
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Segment
-from fieldfit.simulation.integrator import Integrator, Task, Trajectory
+from fieldfit.simulation.integrator import Integrator, Task
 from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.sensitivity_jump import SensitivityJump, SensitivityJumps
 from fieldfit.simulation.shooting_interval import IntervalSimulation
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import inputs_of
+from fieldfit.simulation.simulator import EVER, inputs_of
 from fieldfit.simulation.sweeper import Sweeper
 from fieldfit.simulation.system import System
-from fieldfit.symbolic.linear import selection
+from fieldfit.simulation.trail import Passage
 
 
 class Readings(NamedTuple):
@@ -74,6 +74,9 @@ class Linearized:
         if isinstance(simulation, IntervalSimulation):
             message = "this provider sweeps whole simulations, not the intervals of multiple shooting."
             raise InputError(f"{message} Choose internal or forward.", "method.sensitivity")
+        if simulation.dynamics and simulation.dynamics.delayed:
+            message = "this provider cannot follow delay(). Choose internal, forward or finite-difference."
+            raise InputError(message, "method.sensitivity")
         if simulation not in _layouts:
             _layouts[simulation] = _Layout(simulation)
         inputs, none = inputs_of(simulation.model, parameters), np.zeros((len(parameters), 0))
@@ -95,7 +98,7 @@ class Linearized:
         run._direct = sparse.coo_array((recorder.slopes[1], places), shape=run._direct.shape)
         try:
             with np.errstate(all="ignore"):
-                run.pieces = list(recorder.pieces(inputs))
+                run.pieces = list(recorder.pieces())
         except Inconsistent as error:
             return error.failure
         return run
@@ -178,68 +181,44 @@ _layouts: WeakKeyDictionary[Simulation, _Layout] = WeakKeyDictionary()
 
 
 class _Recorder:
-    """An integrator that notes, by each interval's inner time, how the interval began and ended."""
+    """Notes the break points of a run, and the slopes of its outputs."""
 
     def __init__(self, simulation: Simulation, integrator: Integrator, layout: _Layout) -> None:
         self._simulation, self._integrator, self.layout = simulation, integrator, layout
-        self.rtol, self.atol = integrator.rtol, integrator.atol
         self.slopes = np.zeros(len(layout.by_state.terms)), np.zeros(len(layout.direct.terms))
-        self._tasks: dict[float, Task] = {}
-        self._ends: dict[float, Array] = {}
-
-    def integrate(self, system: System, task: Task) -> Trajectory | Failure:
-        inside = internal(system).compiled.inner_time
-        self._tasks.setdefault(inside, task)
-        result = self._integrator.integrate(system, task)
-        if isinstance(result, Trajectory):
-            self._ends[inside] = result.states[-1].copy()
-        return result
+        self._trail: list[Passage] = []
 
     def watched(self, inputs: Mapping[str, float], none: Array) -> Iterator[Segment | Failure]:
-        """The segments of the run. The outputs' slopes are taken on the way."""
-        simulation, self._tasks, self._ends = self._simulation, {}, {}
-        for segment in internal(simulation).segments(self, inputs, none):
+        """The segments of the run."""
+        simulator, self._trail = internal(self._simulation), []
+        for segment in simulator.segments(self._integrator, inputs, none, self._trail):
             if isinstance(segment, Segment):
                 first, stop = segment.first, segment.first + len(segment.states)
-                times = internal(simulation).readout.times[first:stop]
-                _, found = internal(simulation).outputs.jacobian(times, segment.inside, segment.states)
+                times = simulator.readout.times[first:stop].clip(max=EVER)
+                _, found = simulator.outputs.jacobian(times, segment.inside, segment.states)
                 for slopes, at in zip(self.slopes, (self.layout.by_state, self.layout.direct), strict=True):
                     own = slice(at.starts[first], at.starts[stop])
                     slopes[own] = found[at.moments[own] - first, at.entries[own]]
             yield segment
 
-    def pieces(self, inputs: Mapping[str, float]) -> Iterator[Piece]:
-        dynamics = self._simulation.dynamics
-        times = internal(self._simulation).readout.times
-        at = self.layout.by_state
-        if dynamics is None or not len(times):
+    def pieces(self) -> Iterator[Piece]:
+        if (dynamics := self._simulation.dynamics) is None:
             return
-        jumps, form, n, done = self.layout.jumps, dynamics.form, dynamics.system.size, 0
-        own, state = form.places[:n], np.zeros(n)
+        times, at, done = internal(self._simulation).readout.times, self.layout.by_state, 0
+        form, own = dynamics.form, dynamics.form.places[: dynamics.system.size]
         unknowns = own[at.columns]
-
-        def readings(stop: int, begin: float, end: float) -> Readings:
-            local = times[done:stop].clip(max=end) - begin
-            return Readings(local, at.starts[done : stop + 1], at.terms, unknowns, self.slopes[0])
-
-        for number, interval in enumerate(dynamics.schedule.smooth_intervals(inputs, times[-1])):
-            task = self._tasks[interval.inside] if interval.begin < interval.end else None
-            clock = (interval.begin, interval.inside)
-            at_start = int(times.searchsorted(interval.begin, "right")) if number == 0 else 0
-            begun = None if at_start or task is None else (task.state[own], task.rate[own])
-            crossing, state = jumps.into(interval, number == 0, state, begun, self.atol)
-            whole = state
+        for passage in self._trail:
+            implicit = passage.length > 0 and not passage.read_at_once
+            crossing = self.layout.jumps.into(passage, implicit, self._integrator.atol)
+            clock = passage.t, passage.inside
+            task = Task(times, passage.state, passage.rate, np.zeros((len(own), 0)))
             if isinstance(form, ConservativeForm):
-                whole, widening = form.joining(*clock, state)
-                crossing = crossing.between(selection(own, len(whole) + len(interval.gradient)), widening)
-            if at_start or task is None:
-                stop = max(done, at_start)
-                yield Piece(
-                    crossing, 0.0, whole, 0 * whole, readings(stop, interval.begin, interval.begin), clock
-                )
+                crossing = crossing.within(own, form.widening(*clock, passage.state))
+                task = form.task_of(task, *clock)
+            parts = [(0.0, passage.read_at_once)] * (not implicit)
+            for length, read in parts + [(passage.length, passage.read)] * (passage.length > 0):
+                stop = max(read, done)
+                local = (times[done:stop] - passage.t).clip(0.0, length)
+                readings = Readings(local, at.starts[done : stop + 1], at.terms, unknowns, self.slopes[0])
+                yield Piece(crossing, length, task.state, task.rate, readings, clock)
                 crossing, done = SensitivityJump(()), stop
-            if task:
-                stop = int(times.searchsorted(interval.end + dynamics.schedule.slack(interval.end), "right"))
-                wanted = readings(stop, interval.begin, interval.end)
-                yield Piece(crossing, interval.end - interval.begin, task.state, task.rate, wanted, clock)
-                state, done = self._ends[interval.inside][own], stop

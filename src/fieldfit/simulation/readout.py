@@ -61,7 +61,7 @@ class Readout:
         rows = self.size + np.arange(len(times))
         if output.integral is not None:
             previous = _previous_times(times, places, start)
-            spread = times > previous
+            spread = (times > previous) & (times < np.inf)  # the mean over all time is the steady value
             columns = self._part(output.integral, output.integral.size) + places[spread]
             weights = 1 / (times - previous)[spread]
             self._terms.append((rows[spread], times[spread], columns, weights))

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldfit.base.arrays import Array, Indices
+from fieldfit.base.arrays import Array, Indices, Mask, largest_of_each
 from fieldfit.kernels.runtime.compiled_system import CompiledSystem
 from fieldfit.simulation.extent import Extent
 from fieldfit.simulation.schedule import SmoothInterval
@@ -36,13 +36,18 @@ class Guess:
     start: Array
     change: Array
     rounding: Array
+    thresholds: Array
+    """The values at which it reaches a switch. They must be resolved, however small they are."""
 
 
 class Scales:
-    """Sets those of a compiled system. Unknowns with the same number in `owners` are one field or state."""
+    """Sets those of a compiled system. Unknowns with the same number in `owners` are one field or state.
 
-    def __init__(self, compiled: CompiledSystem, owners: Indices, ceiling: float) -> None:
-        self._compiled, self._owners, self._ceiling = compiled, owners, ceiling
+    The `discrete` ones change only by jumps, and have no error to be controlled.
+    """
+
+    def __init__(self, compiled: CompiledSystem, owners: Indices, ceiling: float, discrete: Mask) -> None:
+        self._compiled, self._owners, self._ceiling, self._discrete = compiled, owners, ceiling, discrete
         self._order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
         self._firsts = np.cumsum(counts) - counts
         has_rate = np.bincount(compiled.mass.columns, minlength=len(owners)) > 0
@@ -50,10 +55,15 @@ class Scales:
 
     def _largest(self, values: Array) -> Array:
         """For each unknown, the largest magnitude in its field."""
-        return np.maximum.reduceat(np.abs(values[self._order]), self._firsts)[self._owners]
+        return largest_of_each(np.abs(values), self._owners)
 
     def guess(
-        self, system: System, start: Array, jumped: Array, intervals: Iterable[SmoothInterval]
+        self,
+        system: System,
+        start: Array,
+        jumped: Array,
+        thresholds: Array,
+        intervals: Iterable[SmoothInterval],
     ) -> Guess:
         """`jumped` says how far events move each unknown. The system must have its inputs and directions."""
         change, point, at_zero = self._largest(jumped), start, self._largest(start) == 0
@@ -71,7 +81,10 @@ class Scales:
             point = np.where(at_zero, change, start)
         # What stays at zero has sensitivities all the same.
         return Guess(
-            start, np.where(unsettled, self._largest(possible), change), _ROUNDING * self._largest(rounding)
+            start,
+            np.where(unsettled, self._largest(possible), change),
+            _ROUNDING * self._largest(rounding),
+            1 / (self._largest(1 / thresholds) + 1e-300),
         )
 
     def _probe(self, system: System, point: Array, t: float, h: float) -> Array:
@@ -98,6 +111,7 @@ class Scales:
         self._rtol, self._atol, self._rounding, self._factor = rtol, atol, guess.rounding, 1.0
         self._sizes, self._origins = self._suited(guess.start, guess.change)
         self._sizes = np.where(self._sizes + self._largest(guess.start) > 0, self._sizes, 1.0)
+        self._limits = np.minimum(self._ceiling / atol, guess.thresholds)
         self._apply()
 
     def revise(self, extent: Extent) -> bool:
@@ -112,7 +126,7 @@ class Scales:
         loose = (change > 0) & (
             tolerance > _LOOSE * (self._rtol * change + max(self._factor, 1.0) * self._least(origins))
         )
-        loose &= self._compiled.controlled > 0
+        loose &= (self._compiled.controlled > 0) & ~self._discrete
         # Counted from its initial values, a decay towards zero would lose its relative accuracy.
         large = np.abs(self._origins) > self._largest(self._origins) / 2
         nearest = np.where(self._origins > 0, low, -high)
@@ -145,7 +159,7 @@ class Scales:
 
     def _suited(self, start: Array, change: Array) -> tuple[Array, Array]:
         level = self._largest(start)
-        offset = level > _OFFSET * change
+        offset = (level > _OFFSET * change) & ~self._discrete
         return np.where(offset | (level == 0), change, level), start * offset
 
     def _least(self, origins: Array) -> Array:
@@ -154,7 +168,7 @@ class Scales:
     def _apply(self) -> None:
         least = np.maximum(self._least(self._origins), 1e-140)
         shares = self._factor * (self._shares if self._factor <= 1 else 1.0)
-        wanted = np.minimum(shares * self._sizes, self._ceiling / self._atol)
+        wanted = np.minimum(shares * self._sizes, self._limits)
         self._compiled.sizes[:] = np.maximum(wanted, max(self._factor, 1.0) * least / self._atol)
         self._compiled.origins[:] = self._origins
 

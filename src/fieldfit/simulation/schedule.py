@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,13 @@ from fieldfit.model.model import Model
 from fieldfit.model.switching import Switches
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.forcing import Cells, Forcing, SwitchingFunction, TooManySwitches
-from fieldfit.symbolic.calculus import partial
+from fieldfit.symbolic.calculus import partial, substitute
 from fieldfit.symbolic.evaluate import evaluate
-from fieldfit.symbolic.expression import TIME, Expr, names, node
+from fieldfit.symbolic.expression import TIME, ZERO, Expr, names, node
+
+_LEVEL = node("input", value="whole number")
+_MOST_LEVELS = 2_000_000
+_TOO_OFTEN = Failure("a condition on the time switches too often to be followed. Check its frequency.")
 
 
 @dataclass
@@ -35,9 +40,10 @@ class Schedule:
         self._free, self._start = model.free, model.t_start
         self._events = [event.time for event in model.events]
         self._switches = list(switches.times)
+        self._levels = {e: (_LEVEL - substitute(e, {TIME: ZERO})) / partial(e, TIME) for e in switches.levels}
         self._functions = [SwitchingFunction(e) for e in switches.functions]
         self._forcing = [Forcing(e, gated) for e, gated in switches.forcing.items()]
-        moving = [*self._switches, *self._events, *switches.functions]
+        moving = [*self._switches, *self._levels.values(), *self._events, *switches.functions]
         self._gradients = {
             e: {
                 name: partial(e, node("input", value=name))
@@ -46,12 +52,24 @@ class Schedule:
             }
             for e in moving
         }
-        self._read = sorted({name for e in (*moving, *switches.forcing) for name in names(e, "input")})
+        self._read = sorted(
+            {name for e in (*moving, *switches.forcing) for name in names(e, "input")} - {_LEVEL.value}
+        )
+        self.goes_on = bool(switches.levels or switches.functions)
+        """Whether there may be break points after any time."""
         self._last: tuple[list[float], list[SmoothInterval]] = [], []
 
     def slack(self, t: float) -> float:
         """Times this close are one: 3 * 0.1 and 0.3, say."""
         return 1e-14 * max(abs(t), abs(self._start))
+
+    def horizon(self, inputs: Mapping[str, float], times: Array) -> float:
+        """The last of the times. If that is infinite, a finite one after all the others and all events."""
+        if times[-1] < np.inf:
+            return float(times[-1])
+        fixed = [e for e in (*self._switches, *self._events) if not e.has("span")]
+        last = max([self._start, *times[:-1], *(new.begin for e in fixed for new in self._breaks(e, inputs))])
+        return last + (0.1 * (last - self._start) or 4 * self.slack(last) + 1e-200 * bool(fixed))
 
     def smooth_intervals(self, inputs: Mapping[str, float], end: float) -> list[SmoothInterval]:
         """They are kept while the inputs that they depend on stay the same, so do not change them."""
@@ -64,6 +82,11 @@ class Schedule:
         found = [new for e in self._switches if not e.has("span") for new in self._breaks(e, inputs)]
         for index, e in enumerate(self._events):
             found += [SmoothInterval(new.begin, new.gradient, [index]) for new in self._breaks(e, inputs)]
+        for e, time in self._levels.items():
+            low, high = sorted(float(evaluate(e, inputs, t)) for t in (self._start, max(end, self._start)))
+            if not high - low < _MOST_LEVELS:
+                raise Inconsistent(_TOO_OFTEN)
+            found += self._breaks(time, {**inputs, _LEVEL.value: np.arange(np.floor(low), high + 1)})
         intervals = self._joined(found, end)
         if end <= self._start:
             return intervals
@@ -108,8 +131,7 @@ class Schedule:
         try:
             times, inside = function.zeros(inputs, _cells(intervals))
         except TooManySwitches:
-            message = "a condition on the time switches too often to be followed. Check its frequency."
-            raise Inconsistent(Failure(message)) from None
+            raise Inconsistent(_TOO_OFTEN) from None
         gradients = np.zeros((len(times), len(self._free)))
         for name, derivative in self._gradients[function.e].items():
             ratio = -derivative / partial(function.e, TIME)
@@ -128,7 +150,7 @@ class Schedule:
             waiting = [SmoothInterval(end, 0 * last.gradient, [], rest, last.inside), *waiting[count:]]
         return pieces
 
-    def _breaks(self, e: Expr, inputs: Mapping[str, float], inside: float = np.nan) -> list[SmoothInterval]:
+    def _breaks(self, e: Expr, inputs: Mapping[str, Any], inside: float = np.nan) -> list[SmoothInterval]:
         times = np.atleast_1d(evaluate(e, inputs, inside))
         gradients = np.zeros((len(times), len(self._free)))
         for name, derivative in self._gradients[e].items():

@@ -11,6 +11,7 @@ from fieldfit.base.failure import Failure
 from fieldfit.simulation.dynamics import Segment, ShootingInterval
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
+from fieldfit.simulation.run import follow
 from fieldfit.simulation.simulation import Simulation
 from fieldfit.simulation.simulator import inputs_of
 
@@ -72,7 +73,7 @@ class IntervalSimulation(Simulation):
         else:
             first = 0
         times = every[first:stop] if stop > first and every[stop - 1] >= end else [*every[first:stop], end]
-        for each in dynamics.follow(integrator, inputs, directions, np.asarray(times), interval):
+        for each in follow(dynamics, integrator, inputs, directions, np.asarray(times), interval):
             if isinstance(each, Failure):
                 yield each
                 return

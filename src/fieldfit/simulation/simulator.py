@@ -14,7 +14,10 @@ from fieldfit.simulation.dynamics import Dynamics, Segment
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.readout import Readout
+from fieldfit.simulation.run import follow
+from fieldfit.simulation.trail import Passage
 
+EVER = 1e30  # stands for the time inf in an observable
 _BATCH = 4_000_000  # numbers held at once for a batch of output times
 
 
@@ -53,13 +56,16 @@ class Simulator:
         each unknown were off by a hundred thousand rounding errors."""
         if not self.attempts:
             return np.zeros((2, self.readout.size))
-        (start, change), times = self.attempts.typical_change(), self.readout.times
-        shares = (times - self.model.t_start) / ((times[-1] - self.model.t_start) or 1.0)
+        (start, change), times = self.attempts.typical_change(), self.readout.times.clip(max=EVER)
+        shares = (times - self.model.t_start) / (
+            (times[times < EVER].max(initial=self.model.t_start) - self.model.t_start) or 1.0
+        )
+        shares, change = shares.clip(max=1.0), change * (own := ~self.attempts.hidden)
         none, found = np.zeros((len(self.model.free), 0)), []
         for move in (
             0 * change,
             change,
-            1e-11 * (np.abs(start) + change) * np.cos(2.4 * np.arange(len(start))),
+            1e-11 * (np.abs(start) * own + change) * np.cos(2.4 * np.arange(len(start))),
         ):
             states = start + np.outer(shares, move)
             read = self._read(
@@ -84,13 +90,14 @@ class Simulator:
         snapshots: list[tuple[float, Array]] = []
         batch = max(1, _BATCH // (self.outputs.width * (1 + len(directions))))
         scales = self.dynamics and self.dynamics.compiled
-        shift = integrator.atol * scales.sizes - integrator.rtol * scales.origins if scales else 0.0
+        own = ~self.dynamics.hidden.mask if self.dynamics else False
+        shift = (integrator.atol * scales.sizes - integrator.rtol * scales.origins) * own if scales else 0.0
         for segment in segments:
             if isinstance(segment, Failure):
                 return segment
             for i in range(0, len(segment.states), batch):
                 first, states = segment.first + i, segment.states[i : i + batch]
-                times = readout.times[first : first + len(states)]
+                times = readout.times[first : first + len(states)].clip(max=EVER)
                 terms = slice(*readout.moments.searchsorted([first, first + len(states)]))
                 at = (readout.moments[terms] - first, readout.columns[terms])
                 if directions.size:
@@ -103,12 +110,16 @@ class Simulator:
                     outputs = self.outputs.values(times, segment.inside, states)
                 values[terms] = outputs[at]
                 if self.dynamics:
-                    moved = states * (1 + integrator.rtol) + shift
+                    moved = states * (1 + integrator.rtol * own) + shift
                     moved_values[terms] = self.outputs.values(times, segment.inside, moved)[at]
             if len(snapshots) < 8:
                 last = len(segment.states) - 1
                 snapshots += [
-                    (readout.times[segment.first + i], segment.states[i].copy()) for i in {last // 4, last}
+                    (
+                        min(readout.times[segment.first + i], EVER),
+                        np.nan_to_num(segment.states[i], posinf=0.0, neginf=0.0),
+                    )
+                    for i in {last // 4, last}
                 ]
         table = readout.sums @ table
         known = np.isfinite(table[:, :2]).all(axis=1) & bool(self.dynamics)
@@ -117,11 +128,15 @@ class Simulator:
         return self._not_finite(prediction) or prediction
 
     def segments(
-        self, integrator: Integrator, inputs: Mapping[str, float], directions: Array
+        self,
+        integrator: Integrator,
+        inputs: Mapping[str, float],
+        directions: Array,
+        trail: list[Passage] | None = None,
     ) -> Iterator[Segment | Failure]:
         times = self.readout.times
         if self.dynamics and len(times):
-            yield from self.dynamics.follow(integrator, inputs, directions, times)
+            yield from follow(self.dynamics, integrator, inputs, directions, times, trail=trail)
         elif len(times):
             yield Segment(
                 0, np.nan, np.zeros((len(times), 0)), np.zeros((len(times), 0, directions.shape[1]))
@@ -133,9 +148,10 @@ class Simulator:
                 row = int(np.isfinite(array).all(axis=1).argmin())
                 name = next(name for name, rows in self.readout.slices.items() if row < rows.stop)
                 t = self.readout.times[self.readout.moments[self.readout.sums[[row]].indices[-1]]]
+                endless = "a sum that grows for ever and so has no steady value, " * bool(t == np.inf)
                 return Failure(
-                    f"{what} is not finite at t = {t:.6g}. Look for a division by zero, a root or logarithm "
-                    "of a negative number, or a position outside the domain, at these parameters.",
+                    f"{what} is not finite at t = {t:.6g}. Look for {endless}a division by zero, a root or "
+                    "logarithm of a negative number, or a position outside the domain, at these parameters.",
                     self.model.observables[name].key,
                 )
         return None

@@ -123,10 +123,11 @@ class _Pass:
             if k in (len(intervals) // 4, len(intervals) - 1):
                 total.snapshots.extend(share.snapshots[-1:])
             if k < len(states):
-                if events[k] != nodes.events[k]:  # an event has moved past, so the node is on its wrong side
-                    states[k] = arrived
+                # An event that has moved past leaves the node on its wrong side.
+                passed = events[k] != nodes.events[k] or grid.is_passed(states[k], arrived)
+                states[k] = np.where(grid.dynamics.hidden.mask | passed, arrived, states[k])
                 chain.defects[k] = arrived - states[k]
-                chain.moves[k][:, active] = sensitivities
+                chain.moves[k][:, active] = sensitivities * ~grid.dynamics.hidden.mask[:, None]
                 chain.moves[k, :, -1] += chain.defects[k]
                 if not np.abs(chain.moves[k] * weights[:, None]).max() < 1e100:
                     return Failure(

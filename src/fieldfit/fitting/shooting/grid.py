@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldfit.base.arrays import Array
+from fieldfit.base.errors import InputError
 from fieldfit.base.failure import Failure
 from fieldfit.base.internal import internal
 from fieldfit.fitting.experiment_residuals import ExperimentResiduals
@@ -33,12 +34,20 @@ class ShootingGrid:
         self.part, self.simulation, self.integrator = part, part.simulation, integrator
         assert self.simulation.dynamics is not None
         self.dynamics, wanted = self.simulation.dynamics, internal(self.simulation).readout.times
+        if self.dynamics.delayed or wanted[-1] == np.inf:
+            what = (
+                "a node does not hold the past that delay() needs"
+                if self.dynamics.delayed
+                else "the time inf has no last interval"
+            )
+            raise InputError(f"{what}. Remove this key.", "method.shooting")
         self.end = float(wanted[-1])
         self.times = _node_times(options, self.simulation.model.t_start, wanted)
         self.rows: dict[str, list[int]] = {}
         """The unknowns of each field and state, by the key of its equation."""
         for block in self.simulation.discretization.blocks:
-            self.rows.setdefault(block.key, []).extend(block.rows.tolist())
+            if not self.dynamics.hidden.mask[block.rows].any():
+                self.rows.setdefault(block.key, []).extend(block.rows.tolist())
 
     def intervals(self, values: Array) -> tuple[list[list[SmoothInterval]], list[int]]:
         """The smooth intervals within each shooting interval, and how many events lie before each node."""
@@ -49,18 +58,22 @@ class ShootingGrid:
 
     def weights(self, nodes: Nodes) -> Array:
         """With these, the norm of a change in all nodes is its root mean square over each field's size."""
-        units, origins = self.dynamics.system.scales()
+        (units, origins), own = self.dynamics.system.scales(), ~self.dynamics.hidden.mask
         sizes, atol = np.abs(nodes.states - origins).max(axis=0, initial=0.0) / units, self.integrator.atol
         least = atol / self.integrator.rtol
         # A field that is still zero has no size of its own to limit a step by.
-        unborn = max(sizes.max(), least, 1.0)
+        unborn = max(sizes[own].max(), least, 1.0)
         for rows in self.rows.values():
             size = sizes[rows].max()
             sizes[rows] = size + least if size > atol else unborn
-        sizes *= units
-        controlled = self.dynamics.controlled
+        sizes, controlled = np.where(own, sizes * units, 1.0), self.dynamics.controlled * own
         weights: Array = controlled / sizes / np.sqrt(max(controlled.sum() * len(self.times), 1.0))
         return weights
+
+    def is_passed(self, node: Array, arrived: Array) -> bool:
+        """Whether the condition of an event has changed more or less often before the node than it had."""
+        board = self.dynamics.switchboard
+        return board is not None and not np.array_equal(node[board.counts], arrived[board.counts])
 
     def run(
         self,

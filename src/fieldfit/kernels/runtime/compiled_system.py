@@ -2,7 +2,8 @@
 
 import copy
 import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,7 @@ from fieldfit.kernels.runtime import interpreter, products
 from fieldfit.kernels.runtime.products import ForcingEntry
 from fieldfit.symbolic.expression import Expr
 
+_MOST_VISITS = 1_000_000
 _WORD = ctypes.c_int64
 _ROUTINE = ctypes.CFUNCTYPE(_WORD, _WORD, ctypes.c_double, _WORD, _WORD, _WORD)
 
@@ -94,6 +96,17 @@ class CompiledSystem:
         extremes = np.repeat([[np.inf], [-np.inf]], len(self.controlled), axis=1)
         self.record.point_at(lowest=extremes[0], highest=extremes[1])
         return extremes
+
+    @contextmanager
+    def noting_times(self) -> Iterator[Callable[[], Array]]:
+        """Gives a function that returns 0 and the times of the evaluations so far, up to a million."""
+        record, times = self.record, np.empty(_MOST_VISITS + 1)
+        record.point_at(visits=times)
+        times[0], record.visit_count, record.visit_room = 0.0, 0, _MOST_VISITS
+        try:
+            yield lambda: times[: record.visit_count + 1].copy()
+        finally:
+            record.visit_room = 0
 
     def enable_complex(self) -> None:
         if not self.record.complex_factors:

@@ -1,0 +1,216 @@
+"""Switches on the solution, each locked in a mode while the integrator runs.
+
+A comparison that is one number at a time, such as T < 0.7, has a switching function g. In its place the
+equations read a state, the mode, which holds the sign of g and changes only where the simulation has located
+a zero of g. So they are smooth between those moments. See Park and Barton, State event location in
+differential-algebraic models (1996).
+
+If both sides drive g towards zero, the solution slides along the switch. The sign is then replaced by
+mode + gain * g, with so high a gain that g stays within its tolerance. That blends the two sides in the share
+which keeps g at rest: the equivalent control of Utkin, Sliding Modes in Control and Optimization (1992).
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from fieldfit.model.model import PHASE, Event, Model, Unknown, depends_on_position
+from fieldfit.model.rewriting import Hidden, equations_of, with_equations, with_events, with_observables
+from fieldfit.symbolic.calculus import substitute
+from fieldfit.symbolic.comparisons import COMPARISONS, Sampler, as_comparisons, switching_function
+from fieldfit.symbolic.expression import ONE, ZERO, Expr, call, constant, fold, names, node, rebuild, where
+
+MOST_CORNERS = 100  # of a step table of the solution, each of which is a switch
+_SWITCHING = (*COMPARISONS, "eq", "floor", "table")
+_PARTIAL = ("sqrt", "pow", "log", "log10", "log1p", "asin", "acos", "acosh", "atanh")
+
+
+@dataclass(frozen=True)
+class Switch:
+    """The observables "NAME function" and "NAME mode" belong to it, and "NAME gain" if it `may_slide`."""
+
+    name: str
+    key: str
+    may_slide: bool
+    watched: bool
+    """False if only events change its function."""
+
+
+@dataclass
+class Modes:
+    switches: list[Switch] = field(default_factory=list)
+    triggers: list[int] = field(default_factory=list)
+    """The events with a condition. Event i has the observables "event i condition" and "event i changes"."""
+    levels: list[int] = field(default_factory=list)
+    """Those among them that keep a floor() up to date."""
+    discrete: list[str] = field(default_factory=list)
+    """The observables that are the user's states with dt() = 0."""
+
+
+def with_modes(model: Model, hidden: Hidden) -> tuple[Model, Modes]:
+    """The model with its switches on the solution locked. The modes are put into `hidden`."""
+    discrete = [name for name, u in model.states.items() if _is_discrete(u)]
+    locker = _Locker(model, hidden, discrete)
+    model = with_equations(model, partial(locker.locked, slides=True))
+    model = with_events(model, lambda e, key: locker.locked(e, key, adds=key.endswith(".when"), blends=False))
+    for adds in (True, False):  # a value at one time needs no switch of its own, but shows one that slides
+        model = with_observables(
+            model,
+            lambda name, o, adds=adds: (
+                locker.locked(o.value, o.key, adds=adds) if o.average == adds else o.value
+            ),  # type: ignore[misc]
+        )
+    events, modes = [*model.events, *locker.level_changes], locker.found
+    modes.levels = list(range(len(model.events), len(events)))
+    for index, event in enumerate(events):
+        if event.when is not ZERO:
+            modes.triggers.append(index)
+            hidden.observe(f"event {index} condition", event.when, event.key)
+            hidden.unknown(f"event {index} changes", event.key)
+    for name in discrete if modes.switches else ():
+        modes.discrete.append(f"discrete {name}")
+        hidden.observe(modes.discrete[-1], node("state", value=name), model.states[name].key)
+    return replace(model, events=events), modes
+
+
+def _is_discrete(unknown: Unknown) -> bool:
+    return unknown.equation.residual is node("dt", node("state", value=unknown.name))
+
+
+class _Locker:
+    def __init__(self, model: Model, hidden: Hidden, discrete: list[str]) -> None:
+        self._model, self._hidden, self._sampler = model, hidden, Sampler(model.inputs)
+        self.found = Modes()
+        self.level_changes: list[Event] = []
+        self._discrete = {*discrete}
+        self._functions: list[Expr] = []
+        self._levels: dict[Expr, Expr] = {}
+        self._shares: set[Expr] = set()
+        """The truth values that lie between 0 and 1 while a switch slides."""
+        self._ends = self._boundary_points()
+
+    def locked(self, e: Expr, key: str, slides: bool = False, adds: bool = True, blends: bool = True) -> Expr:
+        """Unless it `adds` switches, only the known ones are locked."""
+
+        def untouched(x: Expr) -> Expr | None:
+            # What is stored must stay a function of the unknowns, or a switch would create or destroy it.
+            return x if x.op == "dt" or not (x.has(*_SWITCHING) and x.has("field", "state")) else None
+
+        def combine(x: Expr, args: list[Expr]) -> Expr:
+            new = rebuild(x, args)
+            if x.op in _SWITCHING and x.args[-1] is not PHASE:
+                return self._switch(new, key, slides, adds, blends) or new
+            blended = self._blended(x.op, args) or new
+            if (
+                x.op == "where"
+                and args[0] is not x.args[0]
+                and x.has(*_PARTIAL)
+                and not x.has("dt", "d", "div")
+            ):
+                return where(call("eq", blended, blended), blended, x)  # a branch may end at its switch
+            return blended
+
+        return fold(e, untouched, combine)
+
+    def _boundary_points(self) -> dict[str, tuple[Expr, Expr]]:
+        """With one coordinate, a boundary condition is one number. By key, its place and its residual."""
+        model = self._model
+        residuals = {equation.key: equation.residual for equation in equations_of(model)}
+        return {
+            unknown.boundary[side].key: (end, residuals[unknown.boundary[side].key])
+            for x in (model.coordinates if len(model.coordinates) == 1 else ())
+            for side, end in (
+                (f"{x}_min", model.regions[0].ends[x][0]),
+                (f"{x}_max", model.regions[-1].ends[x][1]),
+            )
+            for unknown in model.fields.values()
+            if side in unknown.boundary
+        }
+
+    def _switch(self, e: Expr, key: str, slides: bool, adds: bool, blends: bool) -> Expr | None:
+        if e.op not in _SWITCHING or e.has("before", "after", "variable"):
+            return None
+        local = e.args[0] if e.op in ("floor", "table") else switching_function(e)
+        function = local
+        if depends_on_position(local):
+            if key not in self._ends or self._sampler.is_continuous(self._ends[key][1], local):
+                return None
+            function = node("at", local, self._ends[key][0])
+        if plain := as_comparisons(e, MOST_CORNERS) if adds or e.op != "table" else None:
+            return self.locked(plain, key, slides, adds, blends)
+        if e.op == "table":
+            return None
+        if e.op == "floor":
+            return self._levels.get(function) or (self._level(function, key) if adds else None)
+        watched = self._is_watched(function)
+        if e.op == "eq" and watched:
+            return None
+        senses = (self._sampler.orientation(function, known) for known in self._functions)
+        index, sense = next(
+            ((i, sense) for i, sense in enumerate(senses) if sense), (len(self._functions), 1)
+        )
+        if index == len(self._functions):
+            if not adds:
+                return None
+            self._add(function, key, slides and watched and not function.has("dt"), watched)
+        switch = self.found.switches[index]
+        mode = sense * node("state", value=f"{switch.name} mode")
+        above, below = call("lt", 0.5, mode), call("lt", mode, -0.5)
+        held = {"lt": above, "le": call("not", below), "eq": call("not", call("or", above, below))}.get(
+            e.op, above - below
+        )
+        if not (switch.may_slide and blends):
+            return held
+        sliding, sign = _sliding(switch, self._functions[index])
+        result = where(sliding, sense * sign if e.op == "sign" else (1 + sense * sign) / 2, held)
+        self._shares |= {result} if e.op != "sign" else set()
+        return result
+
+    def _is_watched(self, e: Expr) -> bool:
+        return e.has("field", "time", "dt") or not self._discrete.issuperset(names(e, "state"))
+
+    def _add(self, function: Expr, key: str, may_slide: bool, watched: bool) -> None:
+        switch, hidden = Switch(f"switch {len(self._functions)}", key, may_slide, watched), self._hidden
+        self._functions.append(function)
+        self.found.switches.append(switch)
+        hidden.observe(f"{switch.name} function", function, key)
+        hidden.unknown(f"{switch.name} mode", key)
+        if may_slide:
+            hidden.unknown(f"{switch.name} gain", key)
+            # The solution may stand still while the blend changes. The steps must follow that as well.
+            hidden.unknown(f"{switch.name} total", key, rate=where(*_sliding(switch, function), 0))
+
+    def _level(self, e: Expr, key: str) -> Expr:
+        """floor(e) is a state, which three events keep up to date: upward, downward and at the start."""
+        name, floor, states = f"level {len(self._levels)}", call("floor", e), self._model.states
+        guess = substitute(floor, {node("state", value=n): u.initial for n, u in states.items()})
+        initial = ZERO if guess.has("field", "state", "dt") else guess
+        self._levels[e] = level = self._hidden.unknown(name, key, initial=initial)
+        if not (watched := self._is_watched(e)):
+            self._discrete.add(name)
+        # Right after one step e lies on the level of the other, which must not fire then.
+        for condition, value in (
+            (call("lt" if watched else "le", level + 1, e), call("max", level + 1, floor)),
+            (call("lt", e, level), call("min", level - 1, floor)),
+            (ONE, floor),
+        ):
+            when = self.locked(condition, key, blends=False)
+            self.level_changes.append(Event(constant(math.inf), {name: value}, key, when, at_start=True))
+        return level
+
+    def _blended(self, op: str, args: list[Expr]) -> Expr | None:
+        """A logical operation on truth values that may be shares. None if they are not."""
+        if op == "where" and args[0] in self._shares:
+            share, yes, no = args
+            return where(call("eq", share, 1), yes, where(call("eq", share, 0), no, no + share * (yes - no)))
+        if op not in ("and", "or", "not") or self._shares.isdisjoint(args):
+            return None
+        a, b = (x if x in self._shares else call("and", x, 1) for x in (args[0], args[-1]))
+        self._shares.add(result := {"and": a * b, "or": a + b - a * b, "not": 1 - a}[op])
+        return result
+
+
+def _sliding(switch: Switch, function: Expr) -> tuple[Expr, Expr]:
+    """Whether it slides, and what then stands for the sign of its function."""
+    mode, gain = (node("state", value=f"{switch.name} {part}") for part in ("mode", "gain"))
+    return call("lt", 0, gain), mode + gain * function

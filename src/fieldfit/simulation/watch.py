@@ -1,0 +1,225 @@
+"""The switches on the solution during one run: where the next one is, and the passage through it.
+
+A zero of g(t, y, p) moves by -(g_y S + g_p) / g', where g' is the rate of g on the side that is left. It is
+then a break point like any other. Where the solution turns back at once, it slides: see `model.modes`.
+"""
+
+from collections import deque
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldfit.base.arrays import Array, Mask
+from fieldfit.base.failure import Failure
+from fieldfit.simulation.consistency import Inconsistent
+from fieldfit.simulation.course import Course
+from fieldfit.simulation.hidden import Reading
+from fieldfit.simulation.location import Scouting, first_zero
+from fieldfit.simulation.switchboard import ON_LEVEL, Switchboard
+
+APPROACH = 1 - 1e-3 * np.arange(2, -1, -1)
+"""Shares of a piece, at which `land` needs the solution."""
+_NOISE = 0.1  # of a function's error: a crossing must go deeper than this
+_MOST_FAILURES = 6  # of scouts in a row, each of which ends a hundred times nearer to the cause
+_REVIEW, _MOST_CROSSINGS = 1000, 200_000
+
+
+class _Crossed(NamedTuple):
+    switch: int
+    t: float
+    slope: float
+    """Of its function, before it was crossed."""
+    bias: float
+    """What a stiff equation's rounding has left out of that slope, as computed from the rates."""
+    fired: bool
+
+
+class Watch:
+    """Of k functions, number i has the margin i to the lower end of its band, and k + i to the upper."""
+
+    def __init__(self, course: Course, board: Switchboard, end: float, most: int) -> None:
+        self._course, self._board, self._most, self._count = course, board, most, len(board.modes)
+        self._last = _Crossed(-1, np.nan, 0.0, 0.0, False)
+        self._slope: float | None = None
+        """Of the function that has just been reached, from differences of the solution."""
+        self._window, self._gaps = np.inf, deque[float](maxlen=4)
+        self._lingering: dict[int, int] = {}
+        """The events whose switch has stayed on its level since they fired, with that switch."""
+        self._failures = self._idle = self._crossings = 0
+        self._reviewed = self._since = course.t
+        self._end, self._horizon = end, end - course.t
+
+    def ahead(self, room: float) -> tuple[float, int | None]:
+        """How long the modes hold, at most for the `room`, and the margin that is used up then, if any."""
+        course, now = self._course, self._now()
+        margins, errors = (each[0] for each in self._margins(now))
+        slopes = self._slopes(now, course.rate)
+        rates, on_level = np.append(slopes, -slopes), margins <= 0
+        if self._last.t == course.t:
+            own = self._last.switch + np.array([0, self._count])
+            on_level[own] |= (margins[own] <= 100 * errors[own]) & ~self._sliding()[own]
+        self._left_level(np.abs(now.values[0]) > ON_LEVEL * now.errors[0])
+        leaving = on_level & (rates * self._horizon < -errors)
+        if leaving.any():
+            return 0.0, int(leaving.argmax())
+        window = room if self._window > 0.7 * room else self._window
+        found = first_zero(self._scout, window, rates > 0, course.integrator.rtol, self._most)
+        departed = found.peaks.reshape(2, -1)
+        self._left_level(((departed > ON_LEVEL / _NOISE) & np.isfinite(margins.reshape(2, -1))).any(axis=0))
+        if found.margin is None and found.failure:
+            self._failures += _MOST_FAILURES // 2 if found.failure.out_of_steps else 1
+            if self._failures >= _MOST_FAILURES or not found.time:
+                near = (margins <= 100 * errors) & (rates < 0) & ~self._sliding()
+                if near.any():  # a branch may end at its switch, as a root does
+                    return 0.0, int(near.argmax())
+                raise Inconsistent(self.explained(found.failure))
+        else:
+            self._failures = 0
+        if found.margin is None:
+            self._window *= 4
+        return found.time, found.margin
+
+    def holds(self, state: Array) -> bool:
+        """Whether the present modes suit another state."""
+        course = self._course
+        reading = self._board.read(
+            np.array([course.t]), course.inside, state[None], course.tolerances(state[None])
+        )
+        margins, errors = self._margins(reading)
+        return not (margins < -100 * errors).any()
+
+    def land(
+        self, margin: int, times: Array, states: Array, sensitivities: Array, free: tuple[float, float]
+    ) -> None:
+        """Arrive at the last of three points, and go on to the zero if that lies within the `free` times.
+
+        The scout has taken other steps, so its zero is off by the tolerance. Differences show the way, since
+        the rates of a stiff equation magnify its errors.
+        """
+        course, switch = self._course, margin % self._count
+        reading = self._board.read(times, course.inside, states, course.tolerances(states))
+        weights = np.array([0.5, -2.0, 1.5]) / ((times[2] - times[0]) / 2 or np.nan)
+        values = reading.values[:, switch]
+        self._slope = slope = float(weights @ (values - values[2]))
+        shift = -values[2] / slope if slope and not self._sliding()[margin] else np.nan
+        if abs(shift) < times[2] - times[0] and free[0] < times[2] + shift < free[1]:
+            state = states[2] + shift * (weights @ (states - states[2]))
+            moved = sensitivities[2] + shift * np.tensordot(weights, sensitivities - sensitivities[2], 1)
+            course.arrive(times[2] + shift, state, moved)
+        else:
+            course.arrive(times[2], states[2], sensitivities[2])
+
+    def cross(self, margin: int) -> None:
+        """Change the mode whose margin is used up."""
+        course, board, last, now = self._course, self._board, self._last, self._now()
+        switch, mode, gain = margin % self._count, 1.0 if margin >= self._count else -1.0, 0.0
+        slope, bias = float(self._slopes(now, course.present_rate())[switch]), 0.0
+        again = (last.switch, last.t) == (switch, course.t)
+        if self._slope is not None and abs(self._slope - slope) > 0.01 * abs(self._slope):
+            slope, bias = self._slope, self._slope - slope
+        error, state, was_sliding = now.errors[0, switch], course.state, self._sliding()[margin]
+        if again and not last.fired and slope * last.slope < 0 and board.switches[switch].may_slide:
+            mode = mode * (slope + last.slope) / (slope - last.slope)
+            gain, state = self._gain(now, switch), self._with_totals()
+        timing = np.zeros(len(state) + len(course.directions))
+        if not was_sliding and abs(slope) * self._horizon > _NOISE * error:
+            columns = board.monitor.columns
+            own = (board.monitor.rows == switch) & (columns < board.monitor.outputs.program.clock)
+            timing[(columns - len(state) * (columns >= len(state)))[own]] = -now.derivatives[0, own] / slope
+        changed = board.with_mode(state, switch, mode, gain), course.sensitivities
+        course.cross(timing=np.where(np.isfinite(timing), timing, 0.0), changed=changed, before=now.values[0])
+        for event in course.fired:
+            if event in self._lingering:
+                raise course.piling_up(event)
+        self._lingering |= dict.fromkeys(course.fired, switch)
+        self._keep_pace(switch)
+        self._slope = None
+        self._last = _Crossed(switch, course.t, slope, last.bias if again else bias, bool(course.fired))
+
+    def explained(self, failure: Failure) -> Failure:
+        """An integrator's failure, with the switch that is to blame if one slides."""
+        if failure.time is None or not (sliding := self._sliding()).any():
+            return failure
+        message = (
+            f"the solution slides along a condition from t = {self._course.t:.6g} on, as both sides drive it "
+            "back there, and the integrator cannot follow that. Choose an implicit one, such as bdf, or give "
+            "the switch a gap with two events."
+        )
+        return replace(failure, message=message, key=self._board.switches[int(sliding.argmax())].key)
+
+    def _keep_pace(self, switch: int) -> None:
+        t = self._course.t
+        self._idle = self._idle + 1 if t == self._last.t else 0
+        if t > self._since:
+            self._gaps.append(t - self._since)
+            self._window = 1.5 * max(self._gaps)
+        self._since, self._crossings = t, self._crossings + 1
+        slow = False
+        if self._crossings % _REVIEW == 0:
+            slow = (self._end - t) * _REVIEW > (t - self._reviewed) * (_MOST_CROSSINGS - self._crossings)
+            self._reviewed = t
+        if slow or self._idle > 20 + 4 * self._count:
+            message = (
+                f"a condition switches back and forth too often to be followed, at t = {t:.6g}. Give the "
+                "switch a gap with two events, or smooth it, as with tanh."
+            )
+            raise Inconsistent(
+                Failure(message, self._board.switches[switch].key, out_of_steps=True, time=0.0)
+            )
+
+    def _gain(self, now: Reading, switch: int) -> float:
+        """So high that the function stays within its error, unless rounding would then show in the blend."""
+        course, monitor = self._course, self._board.monitor
+        own = (monitor.rows == switch) & (monitor.columns < len(course.state))
+        level = np.abs(now.derivatives[0, own] * course.state[monitor.columns[own]]).sum()
+        return 1 / float(
+            max(now.errors[0, switch], level * min(1e-15 / course.integrator.rtol, 1e-8), 1e-300)
+        )
+
+    def _with_totals(self) -> Array:
+        """The state with the integrals of the blends so large that a relative tolerance suits them."""
+        course, totals = self._course, self._board.totals
+        state = course.state.copy()
+        state[totals] = course.dynamics.compiled.sizes[totals] = 2 * self._horizon
+        return state
+
+    def _left_level(self, switches: Mask) -> None:
+        self._lingering = {event: switch for event, switch in self._lingering.items() if not switches[switch]}
+
+    def _sliding(self) -> Mask:
+        """For each margin."""
+        return np.tile(self._board.gain(self._course.state) > 0, 2)
+
+    def _now(self) -> Reading:
+        course, states = self._course, self._course.state[None]
+        return self._board.read(np.array([course.t]), course.inside, states, course.tolerances(states))
+
+    def _slopes(self, now: Reading, rate: Array) -> Array:
+        monitor = self._board.monitor
+        moves = np.zeros(monitor.outputs.program.clock + 1)
+        moves[: len(rate)], moves[-1] = rate, 1.0
+        terms = np.where(moves[monitor.columns] != 0, now.derivatives[0], 0.0) * moves[monitor.columns]
+        slopes = np.bincount(monitor.rows, terms, monitor.outputs.size)[: self._count].astype(float)
+        if self._last.t == self._course.t:
+            slopes[self._last.switch] += self._last.bias
+        return slopes
+
+    def _margins(self, reading: Reading) -> tuple[Array, Array]:
+        (low, high), gains = self._board.bands(self._course.state), self._board.gain(self._course.state)
+        errors = np.where(gains > 0, 1e-4 / np.maximum(gains, 1e-300), _NOISE * reading.errors)
+        with np.errstate(invalid="ignore"):
+            return np.hstack([reading.values - low, high - reading.values]), np.hstack([errors, errors])
+
+    def _scout(self, times: Array) -> Scouting | Failure:
+        course, compiled = self._course, self._course.dynamics.form.compiled
+        with compiled.noting_times() as visits:
+            states = course.scout(times)
+            visited = visits()
+        if isinstance(states, Failure):
+            return states if states.time is not None else replace(states, time=float(visited[-1]))
+        states = np.vstack([course.state, states])
+        reading = self._board.read(
+            course.t + np.append(0.0, times), course.inside, states, course.tolerances(states)
+        )
+        return Scouting(*self._margins(reading), visited)

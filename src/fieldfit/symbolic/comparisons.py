@@ -1,0 +1,130 @@
+"""What an expression does where a comparison in it changes sides.
+
+A comparison a < b has the switching function g = b - a. Whether two functions have the same zeros, and
+whether an expression is continuous across them, is told from values at arbitrary points.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fieldfit.base.arrays import Array
+from fieldfit.symbolic.calculus import solve_affine
+from fieldfit.symbolic.evaluate import evaluate
+from fieldfit.symbolic.expression import Expr, call, constant, node, rewrite, walk
+from fieldfit.symbolic.operations import CONDITIONS, POINTWISE
+
+COMPARISONS = ("lt", "le", "sign")
+_POINTS = 24
+
+
+def is_operand(e: Expr) -> bool:
+    """Whether `e` is no pointwise function of its arguments: a name, a derivative, or the like."""
+    return e.op not in POINTWISE and e.op != "table"
+
+
+def switching_function(e: Expr) -> Expr:
+    """It is positive where a comparison holds, or a sign is 1."""
+    return e.args[0] if e.op == "sign" else e.args[1] - e.args[0]
+
+
+def comparisons_in(e: Expr) -> list[Expr]:
+    """Those that lie under no operator."""
+    return [part for part in walk([e], is_operand) if part.op in COMPARISONS]
+
+
+def as_comparisons(e: Expr, most_corners: int) -> Expr | None:
+    """A step table, or a comparison with abs(), in terms of plain comparisons. None for all else."""
+    if e.op == "table" and not e.value.coefficients[:, 1:].any() and len(e.value.corners) <= most_corners:
+        corners, (x, _) = e.value.corners, e.args
+        levels = e.value(corners, corners)
+        result = constant(e.value.coefficients[0, 0])
+        for corner, level in zip(corners.tolist(), levels.tolist(), strict=True):
+            result = call("where", call("le", corner, x), level, result)
+        return result
+    if e.op in ("lt", "le") and "abs" in (e.args[0].op, e.args[1].op):
+        a, b = e.args
+        if a.op == "abs":
+            return call("and", call(e.op, a.args[0], b), call(e.op, -b, a.args[0]))
+        return call("or", call(e.op, a, b.args[0]), call(e.op, b.args[0], -a))
+    return None
+
+
+def replaced_here(e: Expr, replace: Callable[[Expr], Expr | None]) -> Expr:
+    """As `rewrite`, but not under operators."""
+    return rewrite(e, lambda x: replace(x) or (x if is_operand(x) else None))
+
+
+def on_threshold(e: Expr, function: Expr) -> Expr | None:
+    """`e` where the function is zero. None if that cannot be solved for anything that varies."""
+    varying = [x for x in walk([function], is_operand) if is_operand(x) and x.has("field", "state")]
+    marks = {x: node("input", value=f"operand {i}") for i, x in enumerate(varying)}
+    marked, back = replaced_here(function, marks.get), {mark: x for x, mark in marks.items()}
+    for x, mark in marks.items():
+        if solved := solve_affine({mark: marked}):
+            return replaced_here(e, {x: replaced_here(solved[mark], back.get)}.get)
+    return None
+
+
+class Sampler:
+    """Gives each operand arbitrary values, and keeps them. Those of the `inputs` lie near the given ones."""
+
+    def __init__(self, inputs: Mapping[str, float]) -> None:
+        self._inputs, self._random = inputs, np.random.default_rng(0)
+        self._drawn: dict[Expr, Any] = {}
+        self._orientations: dict[Expr, Array] = {}
+
+    def values(self, e: Expr, loose: Iterable[Expr] = ()) -> Array:
+        """The `loose` parts count as operands."""
+        operands = {*loose}
+        for part in walk([e], lambda x: is_operand(x) or x in operands):
+            if part.op != "number" and (is_operand(part) or part in operands):
+                operands.add(part)
+                if part not in self._drawn:
+                    size = (self._inputs.get(part.value) or 1.0) if part.op == "input" else 1.0
+                    drawn = size * self._random.uniform(0.5, 1.5, _POINTS)
+                    self._drawn[part] = 1.0 * (drawn < 1.2) if part.op in CONDITIONS else drawn
+        memo = {part: self._drawn[part] for part in operands if part in self._drawn}
+        with np.errstate(all="ignore"):
+            return np.asarray(evaluate(e, {}, memo=memo) + np.zeros(_POINTS))
+
+    def orientation(self, function: Expr, other: Expr) -> int:
+        """1 or -1 if one is a positive or negative multiple of the other, and else 0."""
+        for each in {function, other} - self._orientations.keys():
+            self._orientations[each] = self.values(each)
+        with np.errstate(all="ignore"):
+            ratios = self._orientations[function] / self._orientations[other]
+            same = np.abs(ratios - ratios[0]).max() < 1e-11 * abs(ratios[0])
+        return 1 if function is other else int(np.sign(ratios[0])) if same else 0
+
+    def sides(self, e: Expr, function: Expr) -> tuple[Expr, Expr]:
+        """`e` as it is written for negative values of the function, and for positive ones."""
+        found = {
+            x: sense
+            for x in comparisons_in(e)
+            if (sense := self.orientation(switching_function(x), function))
+        }
+        low, high = (
+            replaced_here(
+                e,
+                {x: constant(s * side if x.op == "sign" else float(s == side)) for x, s in found.items()}.get,
+            )
+            for side in (-1, 1)
+        )
+        return low, high
+
+    def is_continuous(self, e: Expr, function: Expr) -> bool:
+        """Whether `e` is shown not to jump at the zeros of the function."""
+        low, high = self.sides(e, function)
+        below, above = on_threshold(low, function), on_threshold(high, function)
+        if below is None or above is None:
+            return False
+        # A term that is switched off at the arbitrary points may be on at others.
+        unchanged = {*walk([low, high], is_operand)} & {*walk([below, above], is_operand)}
+        loose = [x for x in unchanged if x.op in (*CONDITIONS, "min", "max", "table")]
+
+        def agree(a: Expr, b: Expr) -> bool:
+            return np.allclose(self.values(a, loose), self.values(b, loose), rtol=1e-10, atol=1e-300)
+
+        return agree(below, above) and not agree(low, high)
