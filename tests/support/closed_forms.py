@@ -67,7 +67,7 @@ def _leaving(t, a, level):
 
 
 def _time_above(t, k, a, level):
-    return (min(t, math.log(a / level) / k) - min(t - 1, math.log(a / level) / k))
+    return min(t, math.log(a / level) / k) - min(t - 1, math.log(a / level) / k)
 
 
 def _rod(t, q, limit):
@@ -172,9 +172,11 @@ SWITCHES = {
         observables.y = "u"
         """,
         [1.0],
-        lambda t, a, u0: 3 + 4 * a * (t - (1 - u0 + 1 / 2 + 1 / 3) / a)
-        if a * t > 1 - u0 + 5 / 6
-        else 2 + 3 * a * (t - (1.5 - u0) / a),
+        lambda t, a, u0: (
+            3 + 4 * a * (t - (1 - u0 + 1 / 2 + 1 / 3) / a)
+            if a * t > 1 - u0 + 5 / 6
+            else 2 + 3 * a * (t - (1.5 - u0) / a)
+        ),
     ),
     "step table": Known(
         """
@@ -346,8 +348,7 @@ STEADY_STATES = {
         observables.y = "c + spent/7"
         """,
         [0, 1, 3],
-        lambda t, q, k, old: (c := (q + (old - q) * math.exp(-k * t)) / k)
-        + (1 + q * t - c + old / k) / 7,
+        lambda t, q, k, old: (c := (q + (old - q) * math.exp(-k * t)) / k) + (1 + q * t - c + old / k) / 7,
     ),
     "off an unstable state": Known(
         """
@@ -358,8 +359,9 @@ STEADY_STATES = {
         observables.y = "N"
         """,
         [0, 4],
-        lambda t, r, K, harvest: 1
-        / (r / K / (r - harvest) + (1 - r / (r - harvest)) / K * math.exp((harvest - r) * t)),
+        lambda t, r, K, harvest: (
+            1 / (r / K / (r - harvest) + (1 - r / (r - harvest)) / K * math.exp((harvest - r) * t))
+        ),
     ),
     "undamped": Known(
         """

@@ -216,7 +216,7 @@ class _Recorder:
                 crossing = crossing.within(own, form.widening(*clock, passage.state))
                 task = form.task_of(task, *clock)
             parts = [(0.0, passage.read_at_once)] * (not implicit)
-            for length, read in parts + [(passage.length, passage.read)] * (passage.length > 0):
+            for length, read in parts + [(passage.length, passage.read)] * bool(passage.length):
                 stop = max(read, done)
                 local = (times[done:stop] - passage.t).clip(0.0, length)
                 readings = Readings(local, at.starts[done : stop + 1], at.terms, unknowns, self.slopes[0])

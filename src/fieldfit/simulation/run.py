@@ -208,7 +208,7 @@ class _Run:
                 limit if course.settling else min([limit, *times[last:][:1]]),
             )
             at = which[-len(APPROACH) :]
-            self._watch.land(margin, course.t + ending, states[at], moves[at], free)
+            self._watch.land(margin, ending, states[at], moves[at], free)
         else:
             course.arrive(end, states[-1], moves[-1])
 

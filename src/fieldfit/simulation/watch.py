@@ -18,7 +18,7 @@ from fieldfit.simulation.hidden import Reading
 from fieldfit.simulation.location import Scouting, first_zero
 from fieldfit.simulation.switchboard import ON_LEVEL, Switchboard
 
-APPROACH = 1 - 1e-3 * np.arange(2, -1, -1)
+APPROACH = 1 - 2e-4 * np.arange(2, -1, -1)
 """Shares of a piece, at which `land` needs the solution."""
 _NOISE = 0.1  # of a function's error: a crossing must go deeper than this
 _MOST_FAILURES = 6  # of scouts in a row, each of which ends a hundred times nearer to the cause
@@ -41,8 +41,8 @@ class Watch:
     def __init__(self, course: Course, board: Switchboard, end: float, most: int) -> None:
         self._course, self._board, self._most, self._count = course, board, most, len(board.modes)
         self._last = _Crossed(-1, np.nan, 0.0, 0.0, False)
-        self._slope: float | None = None
-        """Of the function that has just been reached, from differences of the solution."""
+        self._slope = 0.0, np.inf
+        """Of the function that has just been reached, from differences of the solution, and its error."""
         self._window, self._gaps = np.inf, deque[float](maxlen=4)
         self._lingering: dict[int, int] = {}
         """The events whose switch has stayed on its level since they fired, with that switch."""
@@ -92,23 +92,27 @@ class Watch:
     def land(
         self, margin: int, times: Array, states: Array, sensitivities: Array, free: tuple[float, float]
     ) -> None:
-        """Arrive at the last of three points, and go on to the zero if that lies within the `free` times.
+        """Arrive at the last of three times from now, and go on to the zero if that lies within the `free` times.
 
         The scout has taken other steps, so its zero is off by the tolerance. Differences show the way, since
         the rates of a stiff equation magnify its errors.
         """
-        course, switch = self._course, margin % self._count
-        reading = self._board.read(times, course.inside, states, course.tolerances(states))
-        weights = np.array([0.5, -2.0, 1.5]) / ((times[2] - times[0]) / 2 or np.nan)
-        values = reading.values[:, switch]
-        self._slope = slope = float(weights @ (values - values[2]))
-        shift = -values[2] / slope if slope and not self._sliding()[margin] else np.nan
-        if abs(shift) < times[2] - times[0] and free[0] < times[2] + shift < free[1]:
-            state = states[2] + shift * (weights @ (states - states[2]))
-            moved = sensitivities[2] + shift * np.tensordot(weights, sensitivities - sensitivities[2], 1)
-            course.arrive(times[2] + shift, state, moved)
-        else:
-            course.arrive(times[2], states[2], sensitivities[2])
+        course, switch, step = self._course, margin % self._count, times[2] - times[1]
+        end, last = course.t + times[2], (states[2], sensitivities[2])
+        reading = self._board.read(course.t + times, course.inside, states, course.tolerances(states))
+        values, weights = reading.values[:, switch], np.array([0.5, -2.0, 1.5]) / step
+        if abs(values[2] - values[0]) > 0.01 * reading.errors[2, switch] and not self._sliding()[margin]:
+            slope = float(weights @ (values - values[2]))
+            self._slope = slope, 3e-4 * abs(slope) + 2 * abs(slope - (values[2] - values[1]) / step)
+            if (
+                abs(values[2]) < 10 * step * abs(slope)
+                and free[0] < (zero := end - values[2] / slope) < free[1]
+            ):
+                last = tuple(
+                    y[2] + (zero - end) * np.tensordot(weights, y - y[2], 1) for y in (states, sensitivities)
+                )
+                end = zero
+        course.arrive(end, *last)
 
     def cross(self, margin: int) -> None:
         """Change the mode whose margin is used up."""
@@ -116,8 +120,8 @@ class Watch:
         switch, mode, gain = margin % self._count, 1.0 if margin >= self._count else -1.0, 0.0
         slope, bias = float(self._slopes(now, course.present_rate())[switch]), 0.0
         again = (last.switch, last.t) == (switch, course.t)
-        if self._slope is not None and abs(self._slope - slope) > 0.01 * abs(self._slope):
-            slope, bias = self._slope, self._slope - slope
+        if abs(self._slope[0] - slope) > self._slope[1]:
+            slope, bias = self._slope[0], self._slope[0] - slope
         error, state, was_sliding = now.errors[0, switch], course.state, self._sliding()[margin]
         if again and not last.fired and slope * last.slope < 0 and board.switches[switch].may_slide:
             mode = mode * (slope + last.slope) / (slope - last.slope)
@@ -133,8 +137,10 @@ class Watch:
             if event in self._lingering:
                 raise course.piling_up(event)
         self._lingering |= dict.fromkeys(course.fired, switch)
+        if gain:
+            self._require_long_steps(2 / (gain * abs(slope - last.slope)))
         self._keep_pace(switch)
-        self._slope = None
+        self._slope = 0.0, np.inf
         self._last = _Crossed(switch, course.t, slope, last.bias if again else bias, bool(course.fired))
 
     def explained(self, failure: Failure) -> Failure:
@@ -147,6 +153,13 @@ class Watch:
             "the switch a gap with two events."
         )
         return replace(failure, message=message, key=self._board.switches[int(sliding.argmax())].key)
+
+    def _require_long_steps(self, response: float) -> None:
+        """An explicit method cannot step further than the time in which the blend responds."""
+        if 1e4 * response < self._end - self._course.t:
+            found = self._scout(np.array([1e3 * response]))
+            if isinstance(found, Scouting) and np.diff(np.sort(found.visits)).max() < 5 * response:
+                raise Inconsistent(self.explained(Failure("", out_of_steps=True, time=0.0)))
 
     def _keep_pace(self, switch: int) -> None:
         t = self._course.t
