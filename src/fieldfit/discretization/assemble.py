@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 
+import numpy as np
 from scipy import sparse
 
 from fieldfit.base.arrays import Indices
 from fieldfit.base.errors import InputError
 from fieldfit.discretization.discretizer import Block, Discretization, Output
+from fieldfit.discretization.gradients import expanded, gradient
 from fieldfit.discretization.grid import Patch, Place, Site
 from fieldfit.discretization.peclet import PecletReview, artificial_diffusion
 from fieldfit.discretization.probes import concatenated, is_rigid, node_positions, probe, sampled
 from fieldfit.discretization.scheme import Scheme
+from fieldfit.model.conditions import coefficient
 from fieldfit.model.model import Event, Observable, depends_on_position, in_region, local_parts
+from fieldfit.model.rings import floats
 from fieldfit.symbolic.calculus import time_derivative
-from fieldfit.symbolic.expression import ZERO, Expr, constant, node, rewrite
-from fieldfit.symbolic.linear import apply, combine
+from fieldfit.symbolic.expression import ZERO, Expr, call, constant, node, rewrite, total
+from fieldfit.symbolic.linear import apply, combine, selection
 
 _Rows = dict[tuple[int, Site], Expr]
 """By axis and end, what takes the place of a field's equation there."""
@@ -65,7 +68,8 @@ class _Assembly:
 
     def _add_fields(self) -> None:
         rows: dict[tuple[str, Place], Expr] = {}
-        for before, after in pairwise(self.scheme.patches if self.model.fields else ()):
+        for pair in self.model.interfaces if self.model.fields else ():
+            before, after = (self.scheme.patches[index] for index in pair)
             ends = before.nodes.moved(0, Site.HIGH), after.nodes.moved(0, Site.LOW)
             region = self.model.regions[after.index]
             with self._reading(region.key):
@@ -124,7 +128,28 @@ class _Assembly:
             assert patch is not None
             pick = self.scheme.home(name, patch).end_selection(axis, site)
             residual = combine([(sparse.eye_array(unknowns.size) - pick.T @ pick, residual), (pick.T, row)])
+        if patch and patch.index == 0 and floats(self.model, name):
+            with self._reading(key):
+                residual += self._anchor(name, patch)
         self.blocks.append(Block(unknowns, residual, initial, key, initial_key, unknown.algebraic))
+
+    def _anchor(self, name: str, patch: Patch) -> Expr:
+        """A term that is zero, but keeps the band regular where only far values fix a field's level."""
+        home, equation = (
+            self.scheme.home(name, patch),
+            expanded(self.model, self.scheme.equation(name, patch)),
+        )
+        size = total(  # that of the other entries in its row, in any units
+            call("abs", coefficient(equation, term)) / (axis.length * float(axis.spacing.mean())) ** order
+            for axis in patch.axes
+            for slope in [gradient(name, axis.name)]
+            for order, term in ((1, slope), (2, node("d", slope, value=axis.name)))
+        )
+        pick = selection([np.ravel_multi_index([n // 2 for n in home.shape], home.shape)], home.size)
+        here = apply(pick, self.unknowns.own[name][0])
+        return apply(
+            pick.T, apply(pick, self.scheme.value(size, home)) * (here - self.unknowns.standing_for(here))
+        )
 
     def _jump(self, event: Event) -> dict[Expr, Expr]:
         changes = {}

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.stencils import along
 from fieldfit.model.model import Grading, Model, Region
-from fieldfit.symbolic.expression import Expr, constant, constant_value
+from fieldfit.symbolic.expression import Expr, call, constant, constant_value
 from fieldfit.symbolic.linear import Matrix, apply, selection
 
 MAX_UNKNOWNS = 2_000_000
 DEFAULT_POINTS = {1: 101, 2: 31, 3: 11}
+SLACK = 1e-9  # of a region's length: a position this near to an end is on it
+
+
+def within(reference: Expr) -> Expr:
+    """Whether a position lies in [0, 1]."""
+    return call("le", call("abs", reference - 0.5), 0.5 + SLACK)
 
 
 class Site(Enum):
@@ -43,23 +50,34 @@ class Axis:
     length: Expr
     power: int
     """m in the volume element r^m dr."""
+    periodic: bool = False
+    """Whether it is a ring. That has no ends and no node at 1: its last face lies before the first node."""
 
     def points(self, site: Site) -> Array:
         if site is Site.FACES:
-            return self.nodes[:-1] + self.spacing / 2
+            return self.nodes[: len(self.spacing)] + self.spacing / 2
         return self.nodes if site is Site.NODES else np.array([float(site is Site.HIGH)])
 
     @cached_property
     def edges(self) -> Array:
-        """The ends and the faces: the edges of the cells around the nodes."""
-        return np.concatenate([[0], self.points(Site.FACES), [1]])
+        """The ends and the faces: the edges of the cells around the nodes. On a ring the first is below 0."""
+        faces = self.points(Site.FACES)
+        return np.append(faces[-1] - 1, faces) if self.periodic else np.concatenate([[0], faces, [1]])
+
+    def to_faces(self, before: Array | float, after: Array | float) -> Matrix:
+        """The matrix that gives each face these multiples of the node before it and of the node after it."""
+        faces, count = np.arange(len(self.spacing)), len(self.nodes)
+        weights = np.concatenate([np.broadcast_to(each, len(faces)) for each in (before, after)])
+        places = np.tile(faces, 2), np.append(faces, (faces + 1) % count)
+        return sparse.csr_array((weights, places), shape=(len(faces), count))
 
     def coordinate(self, points: Array | float) -> Expr:
         return self.low + self.length * constant(points)
 
     def volumes(self, power: int) -> Expr:
         """The integral of r^power over each cell."""
-        widths = (np.append(0, self.spacing) + np.append(self.spacing, 0)) / 2
+        h = self.spacing
+        widths = (np.roll(h, 1) + h if self.periodic else np.append(0, h) + np.append(h, 0)) / 2
         a, b = self.coordinate(self.edges[:-1]), self.coordinate(self.edges[1:])
         mean = (constant(1), (a + b) / 2, (a * a + a * b + b * b) / 3)[power]
         return self.length * constant(widths) * mean
@@ -71,6 +89,16 @@ class Patch:
 
     index: int
     axes: Sequence[Axis]
+    closed: Patch | None = None
+    """The patch that this one was `opened` from."""
+
+    @cached_property
+    def opened(self) -> Patch:
+        """The same with each ring cut open at its first node, which then lies at both ends."""
+        axes = [
+            replace(a, nodes=np.append(a.nodes, 1), periodic=False) if a.periodic else a for a in self.axes
+        ]
+        return Patch(self.index, axes, self) if any(a.periodic for a in self.axes) else self
 
     @property
     def nodes(self) -> Place:
@@ -172,4 +200,5 @@ def _axis(model: Model, region: Region, name: str, count: int, grading: Grading 
     nodes = (
         np.linspace(0, 1, count) if (ratios == 1).all() else np.concatenate([[0], spacing.cumsum()[:-1], [1]])
     )
-    return Axis(name, nodes, spacing, low, high - low, model.radial_power(name))
+    ring = name in model.periodic and len(model.regions) == 1  # several regions close it by an interface
+    return Axis(name, nodes[:-1] if ring else nodes, spacing, low, high - low, model.radial_power(name), ring)

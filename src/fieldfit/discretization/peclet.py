@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from fieldfit.base.arrays import Array
 from fieldfit.base.findings import Code, CodedWarning
@@ -54,8 +53,7 @@ def artificial_diffusion(scheme: Scheme, name: str, patch: Patch, strength: floa
     storage = total(coefficient(equation, e) * partial(e.args[0], field) for e in local_parts(equation, "dt"))
     for i, velocity, diffusivity in _transport(scheme, name, patch):
         axis, faces = patch.axes[i], home.moved(i, Site.FACES)
-        gaps = len(axis.spacing)
-        difference = home.along(i, sparse.eye_array(gaps, gaps + 1, k=1) - sparse.eye_array(gaps, gaps + 1))
+        difference = home.along(i, axis.to_faces(-1.0, 1.0))
         # The equation may be written with either sign.
         sign = call("sign", -diffusivity if storage is ZERO else scheme.value(storage, home))
         v, d = (apply(abs(difference) / 2, e) for e in (velocity, diffusivity))
@@ -75,7 +73,7 @@ class PecletReview:
         warnings = {}
         for key, advection, diffusion in self._terms:
             with np.errstate(all="ignore"):
-                numbers = evaluate(advection, inputs, t, state) / evaluate(diffusion, inputs, t, state)
+                numbers = np.divide(*(evaluate(e, inputs, t, state) for e in (advection, diffusion)))
             largest = np.nanmax(np.append(numbers, 0))
             if largest > 2 * (1 + 1e-9):
                 more = "" if np.isinf(largest) else f"{np.ceil(10 * largest / 2) / 10:g} times the points or "
@@ -96,6 +94,6 @@ class PecletReview:
             for patch in () if field.algebraic else scheme.patches:
                 for i, v, d in _transport(scheme, name, patch):
                     axis = patch.axes[i]
-                    inner = constant(np.concatenate([[0], axis.spacing[1:], [0]]))
+                    inner = constant(axis.spacing if axis.periodic else np.pad(axis.spacing[1:], 1))
                     widths = scheme.home(name, patch).spread(i, inner) * axis.length
                     yield field.equation.key, call("abs", v) * widths, _raised(d, v, widths, self._strength)

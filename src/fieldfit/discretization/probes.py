@@ -10,14 +10,13 @@ from scipy import sparse
 from fieldfit.base.arrays import Array, Indices
 from fieldfit.base.errors import InputError
 from fieldfit.discretization import monotone
-from fieldfit.discretization.grid import Patch
+from fieldfit.discretization.grid import SLACK, Patch, within
+from fieldfit.discretization.rings import unrolled, wrapped
 from fieldfit.discretization.stencils import along, interpolation_matrix, stencil_matrix
 from fieldfit.model.model import Model, in_region
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import ZERO, Expr, call, constant, where
 from fieldfit.symbolic.linear import Matrix, apply, combine, selection
-
-_SLACK = 1e-9  # of a region's length: a position this near to an end is on it
 
 
 class Sampler(Protocol):
@@ -34,16 +33,21 @@ class Sampler(Protocol):
 def probe(scheme: Sampler, e: Expr, position: Sequence[Expr], count: int = 1) -> Expr:
     """`at(e, *position)`, for `count` positions at once. One on an interface belongs to the region before."""
     model = scheme.model
-    start = np.column_stack(
-        [np.full(count, evaluate(x, model.inputs, model.t_start), float) for x in position]
-    )
-    if is_rigid(scheme) and all(map(model.is_known, position)):
-        values, sampling = sampled(scheme, e, start)
-        return apply(sampling, values)
-    _locate(scheme, start)
+    if not any(x.has("unknown", "rate") for x in position):
+        start = np.column_stack(
+            [np.full(count, evaluate(x, model.inputs, model.t_start), float) for x in position]
+        )
+        if is_rigid(scheme) and all(map(model.is_known, position)):
+            values, sampling = sampled(scheme, e, start)
+            return apply(sampling, values)
+        _locate(scheme, start)
+    position = [wrapped(model, name, x) for name, x in zip(model.coordinates, position, strict=True)]
     result = constant(math.nan)  # outside the domain, which a solver takes as a failed step
     for patch in reversed(scheme.patches):
         values, points = scheme.samples(in_region(e, patch.index), patch)
+        if patch.opened is not patch:
+            repeat, points = unrolled(patch, points, scheme.interpolation_points)
+            values = apply(repeat, values)
         shape, inside = [len(axis) for axis in points], constant(1)
         if count > 1:  # each position gets a copy of the values, along a last axis
             size = math.prod(shape)
@@ -51,9 +55,26 @@ def probe(scheme: Sampler, e: Expr, position: Sequence[Expr], count: int = 1) ->
         for i, (axis, x) in enumerate(zip(patch.axes, position, strict=True)):
             reference = (x - axis.low) / axis.length
             values = _moving(scheme, values, points[i], reference, shape[i:])
-            inside = inside * call("le", call("abs", reference - 0.5), 0.5 + _SLACK)
+            inside = inside * within(reference)
         result = where(inside, values, result)
     return result
+
+
+def is_inside(model: Model, position: Sequence[Expr]) -> Expr:
+    """Whether a position lies in the domain."""
+    inside = constant(1)
+    for name, x in zip(model.coordinates, position, strict=True):
+        low, high = model.ends(name)
+        inside *= 1 if name in model.periodic else within((x - low) / (high - low))
+    return inside
+
+
+def clipped(model: Model, position: Sequence[Expr]) -> list[Expr]:
+    """The nearest position in the domain."""
+    return [
+        x if name in model.periodic else call("min", call("max", x, model.ends(name)[0]), model.ends(name)[1])
+        for name, x in zip(model.coordinates, position, strict=True)
+    ]
 
 
 def is_rigid(scheme: Sampler) -> bool:
@@ -65,7 +86,7 @@ def sampled(scheme: Sampler, e: Expr, positions: Array | None) -> tuple[Expr, Ma
     """Values of `e`, and the matrix that takes them to the positions, or else to the nodes."""
     if positions is None:
         references = np.vstack([_grid_points(patch) for patch in scheme.patches])
-        owners = np.concatenate([np.full(patch.nodes.size, patch.index) for patch in scheme.patches])
+        owners = np.concatenate([np.full(patch.opened.nodes.size, patch.index) for patch in scheme.patches])
     else:
         owners, references = _locate(scheme, positions)
     values, matrices = [], []
@@ -73,12 +94,17 @@ def sampled(scheme: Sampler, e: Expr, positions: Array | None) -> tuple[Expr, Ma
         at = references[owners == patch.index]
         if len(at):
             samples, points = scheme.samples(in_region(e, patch.index), patch)
+            repeat = None
+            if patch.opened is not patch:
+                repeat, points = unrolled(patch, points, scheme.interpolation_points)
             if scheme.monotone and positions is not None:
+                samples = samples if repeat is None else apply(repeat, samples)
                 values.append(monotone.at_positions(samples, points, at))
                 matrices.append(sparse.eye_array(len(at), format="csr"))
             else:
                 values.append(samples)
-                matrices.append(interpolation_matrix(points, at, scheme.interpolation_points))
+                matrix = interpolation_matrix(points, at, scheme.interpolation_points)
+                matrices.append(matrix if repeat is None else matrix @ repeat)
     sampling = sparse.block_diag(matrices, format="csr") if len(matrices) > 1 else matrices[0]
     if len(matrices) > 1:
         sampling = sampling[np.argsort(np.argsort(owners, kind="stable"))]
@@ -103,7 +129,8 @@ def concatenated(parts: Sequence[Expr], sizes: Sequence[int]) -> Expr:
 
 
 def _grid_points(patch: Patch) -> Array:
-    return np.column_stack([x.ravel() for x in np.meshgrid(*(a.nodes for a in patch.axes), indexing="ij")])
+    nodes = (axis.nodes for axis in patch.opened.axes)
+    return np.column_stack([x.ravel() for x in np.meshgrid(*nodes, indexing="ij")])
 
 
 def _box(scheme: Sampler, patch: Patch) -> Array:
@@ -112,12 +139,18 @@ def _box(scheme: Sampler, patch: Patch) -> Array:
 
 def _locate(scheme: Sampler, positions: Array) -> tuple[Indices, Array]:
     """For each position its patch, and its coordinates in [0, 1] there."""
+    model = scheme.model
+    if model.periodic:
+        each = (
+            wrapped(model, name, constant(x)) for name, x in zip(model.coordinates, positions.T, strict=True)
+        )
+        positions = np.column_stack([np.full(len(positions), evaluate(x, model.inputs)) for x in each])
     owners, references = np.full(len(positions), -1), np.zeros_like(positions)
     for patch in reversed(scheme.patches):
         low, length = _box(scheme, patch)
         with np.errstate(over="ignore"):
             local = (positions - low) / length
-        inside = (np.abs(local - 0.5) <= 0.5 + _SLACK).all(axis=1)
+        inside = (np.abs(local - 0.5) <= 0.5 + SLACK).all(axis=1)
         owners[inside], references[inside] = patch.index, local[inside].clip(0, 1)
     if (owners < 0).any():
         low, high = _box(scheme, scheme.patches[0])[0], _box(scheme, scheme.patches[-1]).sum(axis=0)

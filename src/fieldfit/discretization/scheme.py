@@ -1,5 +1,6 @@
 """The base of a discretizer on tensor grids: it carries a model's expressions over to the grid."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,12 +13,15 @@ from scipy import sparse
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.gradients import expanded, slope, solved_slopes, without_slopes
 from fieldfit.discretization.grid import Patch, Place, Site
-from fieldfit.discretization.probes import probe
+from fieldfit.discretization.point_sources import density
+from fieldfit.discretization.probes import clipped, is_inside, probe
+from fieldfit.discretization.rings import across_seam
 from fieldfit.discretization.unknowns import Unknowns
 from fieldfit.model.conditions import order_in
-from fieldfit.model.model import NONLOCAL, SPATIAL, Model, in_region
+from fieldfit.model.model import NONLOCAL, SPATIAL, Model, in_region, local_parts
+from fieldfit.model.point_sources import point_source
 from fieldfit.symbolic.calculus import time_derivative
-from fieldfit.symbolic.expression import ZERO, Expr, node, rewrite, total
+from fieldfit.symbolic.expression import ZERO, Expr, node, rewrite, total, where
 from fieldfit.symbolic.linear import apply, combine, weighted
 
 
@@ -58,7 +62,12 @@ class Scheme(ABC):
 
     def value(self, e: Expr, place: Place | None) -> Expr:
         """An expression of the model at a place, or at none if it does not depend on position."""
-        return rewrite(e, lambda part: self.translate(part, place), self._memo[place])
+
+        def replace(part: Expr) -> Expr | None:
+            joined = across_seam(self.value, part, place) if place and self.model.periodic else None
+            return joined or self.translate(part, place)
+
+        return rewrite(e, replace, self._memo[place])
 
     def translate(self, e: Expr, place: Place | None) -> Expr | None:
         """The value of one node, or None to have it built from the values of its arguments."""
@@ -70,11 +79,34 @@ class Scheme(ABC):
             self.stored[stored := self.value(e.args[0], place)] = None
             return time_derivative(stored)
         if e.op in NONLOCAL:
-            if place is None:
-                return probe(self, e.args[0], e.args[1:]) if e.op == "at" else self._integral(e.args[0])
-            # Through an unknown of its own, a far point does not widen the band.
-            return self.unknowns.standing_for(e) if e.has("field", "state") else self.value(e, None)
+            return self._nonlocal(e, place)
+        if e.op == "delta" and place:
+            return self._point_source(e, place)
         return None if place is None or e.op not in SPATIAL else self._local(e, place)
+
+    def _nonlocal(self, e: Expr, place: Place | None) -> Expr:
+        inner, *position = e.args
+        if place is None:
+            return (
+                probe(self, inner, [self.value(x, None) for x in position])
+                if position
+                else self._integral(inner)
+            )
+        if not e.has("field", "state"):
+            return self.value(e, None)
+        # Through an unknown of its own, a far point does not widen the band.
+        if not any(x.has("field", "state") for x in position):
+            return self.unknowns.standing_for(e)
+        # That unknown stays finite, so that a `where` can guard a position that leaves the domain.
+        within = self.unknowns.standing_for(node("at", inner, *clipped(self.model, position)))
+        return where(is_inside(self.model, [self.value(x, place) for x in position]), within, math.nan)
+
+    def _point_source(self, e: Expr, place: Place) -> Expr:
+        source = point_source(e.args[0])
+        axis = self.model.coordinates.index(source.coordinate)
+        position, strength = self.value(source.position, place), self.value(source.strength, place)
+        cells = self.quadrature(ZERO, place.patch, axis)
+        return strength * density(self.model, position, cells, axis, place)
 
     def _local(self, e: Expr, place: Place) -> Expr:
         patch = place.patch
@@ -131,7 +163,7 @@ class Scheme(ABC):
 
     def _close(self, patch: Patch, axis: int, site: Site) -> Closure:
         model, name = self.model, self.model.coordinates[axis]
-        if patch is not self.patches[0 if site is Site.LOW else -1]:
+        if patch.index != self.patches[0 if site is Site.LOW else -1].index:
             return Closure({}, {})
         conditions = {
             field: in_region(unknown.boundary[side].residual, patch.index)
@@ -154,7 +186,7 @@ class Scheme(ABC):
         rows: dict[tuple[str, Place], Expr] = {}
         for field, unknown in self.model.fields.items():
             region = self.model.regions[right.patch.index].name
-            conditions = [self.across(c.residual, left, right) for c in unknown.interface[region]]
+            conditions = [self.across(c.residual, left, right) for c in unknown.interface.get(region, ())]
             orders = [self.order(self.equation(field, end.patch), 0, field) for end in (left, right)]
             if len(conditions) == 1 and orders[0] == orders[1]:
                 # The flow may go either way, so the two half cells are balanced together.
@@ -189,7 +221,9 @@ class Scheme(ABC):
         parts = []
         for patch in self.patches:
             nodes, local = patch.nodes, in_region(e, patch.index)
-            each = (nodes.spread(i, self.quadrature(local, patch, i)) for i in range(len(patch.axes)))
+            # A point source is weighed with the very cells that it was spread over.
+            weighed = ZERO if local_parts(local, "delta") else local
+            each = (nodes.spread(i, self.quadrature(weighed, patch, i)) for i in range(len(patch.axes)))
             weights, values = reduce(lambda a, b: a * b, each), self.value(local, nodes)
             parts.append(combine([weighted(sparse.csr_array(np.ones((1, nodes.size))), weights, values)]))
         return total(parts)

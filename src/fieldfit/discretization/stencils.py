@@ -26,11 +26,18 @@ def polynomial_weights(offsets: Array, derivative: int = 0) -> Array:
     return weights
 
 
-def stencil_matrix(points: Array, at: Array, first: Indices, width: int, derivative: int = 0) -> Matrix:
-    """Row i gives a derivative at `at[i]` from `width` points, from `first[i]` on or as near as fits."""
-    width = min(width, len(points))
-    columns = np.clip(first, 0, len(points) - width)[:, None] + np.arange(width)
-    offsets = points[columns] - at[:, None]
+def stencil_matrix(
+    points: Array, at: Array, first: Indices, width: int, derivative: int = 0, periodic: bool = False
+) -> Matrix:
+    """Row i gives a derivative at `at[i]` from `width` points, from `first[i]` on or as near as fits.
+
+    `periodic` points repeat with the period 1, so that every stencil fits.
+    """
+    if not periodic:
+        width = min(width, len(points))
+        first = np.clip(first, 0, len(points) - width)
+    turns, columns = np.divmod(first[:, None] + np.arange(width), len(points))
+    offsets = points[columns] + turns - at[:, None]
     offsets[np.abs(offsets) < 1e-13] = 0  # a position on a node reads that node alone
     starts = width * np.arange(len(at) + 1)
     weights = polynomial_weights(offsets, derivative).ravel()

@@ -14,7 +14,7 @@ from fieldfit.model.documents import with_plugin
 from fieldfit.model.model import Model
 from fieldfit.model.problem import Problem, load
 from fieldfit.registry.choice import Choice, Spec, choose, conflict
-from fieldfit.registry.descriptor import Kind
+from fieldfit.registry.descriptor import Capability, Kind
 from fieldfit.registry.discovery import installed
 from fieldfit.simulation.attempts import Safeguards
 from fieldfit.simulation.integrator import Integrator
@@ -111,7 +111,7 @@ def method_of(problem: Problem) -> Method:
                 chosen[Kind.SENSITIVITY] = choose(Kind.SENSITIVITY, suited[0].plugin.name)
     except InputError as error:
         raise InputError(error.message, error.key, problem.file) from None
-    if reason := conflict(choice.entry for choice in chosen.values()):
+    if reason := conflict((choice.entry for choice in chosen.values()), _needs(problem)):
         raise InputError(reason, "method", problem.file)
     discretizer, integrator_choice, sensitivity, solver = chosen.values()
     shooting = read_shooting(internal(problem).root.section("method"))
@@ -119,6 +119,16 @@ def method_of(problem: Problem) -> Method:
     if isinstance(spec, Mapping) and spec.keys() <= {"rtol", "atol", "scaled"}:
         reserve = choose(Kind.INTEGRATOR, {**spec, "name": RESERVE})
     return Method(discretizer, integrator_choice, sensitivity, solver, shooting, reserve)
+
+
+def _needs(problem: Problem) -> dict[Capability, str]:
+    """What the models ask of the methods."""
+    models, needs = [experiment.model for experiment in internal(problem).experiments], {}
+    if any(model.periodic for model in models):
+        needs[Capability.PERIODIC] = "a periodic coordinate"
+    if any(model.has_point_sources for model in models):
+        needs[Capability.POINT_SOURCES] = "delta()"
+    return needs
 
 
 def _named(spec: Any, default: str) -> Any:

@@ -16,7 +16,7 @@ MAX_OPERATOR_NESTING = 12
 
 def check(model: Model) -> None:
     _check_regions(model)
-    for key, e, role in _expressions(model):
+    for key, e, role in expressions_of(model):
         if message := _fault(e, role):
             raise model.error(key, message)
 
@@ -35,7 +35,7 @@ def ignored_curvature(model: Model) -> Iterator[CodedWarning]:
             )
 
 
-def _expressions(model: Model) -> Iterator[tuple[str, Expr, str]]:
+def expressions_of(model: Model) -> Iterator[tuple[str, Expr, str]]:
     for unknown in (*model.fields.values(), *model.states.values()):
         kind = "field" if unknown.name in model.fields else "state"
         yield unknown.equation.key, unknown.equation.residual, f"{kind} equation"

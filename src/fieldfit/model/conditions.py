@@ -33,7 +33,7 @@ def with_conditions_checked(model: Model) -> Model:
         orders = [_Orders(model, coordinate, index) for index in range(len(model.regions))]
         if coordinate not in model.periodic:
             _check_boundaries(model, coordinate, orders[0], orders[-1])
-        for index in range(1, len(orders)):
+        for _, index in model.interfaces:
             model = _with_interface(model, index, orders[index - 1], orders[index])
     return model
 

@@ -141,6 +141,31 @@ class Model:
     def starts_steady(self) -> bool:
         return any(unknown.steady for unknown in (*self.fields.values(), *self.states.values()))
 
+    @property
+    def has_point_sources(self) -> bool:
+        """Whether delta() occurs anywhere."""
+        unknowns = [*self.fields.values(), *self.states.values()]
+        equations = [
+            e
+            for u in unknowns
+            for each in ([u.equation], u.boundary.values(), *u.interface.values())
+            for e in each
+        ]
+        values = [*(u.initial for u in unknowns), *(o.value for o in self.observables.values())]
+        values += [*(c.value for c in self.constraints), *self.stops.values()]
+        values += [e for event in self.events for e in (event.when, *event.changes.values())]
+        return any(e.has("delta") for e in (*values, *(each.residual for each in equations)))
+
+    @property
+    def interfaces(self) -> list[tuple[int, int]]:
+        """The numbers of the regions before and after each. On a ring, the first follows the last."""
+        count = len(self.regions)
+        return [((i - 1) % count, i) for i in range(0 if self.periodic and count > 1 else 1, count)]
+
+    def ends(self, coordinate: str) -> tuple[Expr, Expr]:
+        """Those of the whole domain."""
+        return self.regions[0].ends[coordinate][0], self.regions[-1].ends[coordinate][1]
+
     def at_start(self, e: Expr) -> float:
         """The value of an expression of constants and parameters."""
         return float(evaluate(e, self.inputs))

@@ -13,6 +13,8 @@ from fieldfit.model.fitted_tables import with_smoothness
 from fieldfit.model.model import Constraint, Event, Grading, Model, Observable, Region, Unknown, varies
 from fieldfit.model.names import define_names
 from fieldfit.model.parameters import read_parameter
+from fieldfit.model.point_sources import with_point_sources_checked
+from fieldfit.model.rings import check_rings
 from fieldfit.model.scope import Scope, settled
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import ZERO, Expr, constant, names, node
@@ -86,7 +88,8 @@ def read_model(root: Section) -> Model:
     warnings.extend(ignored_curvature(model))
     for name in coordinates if regions else ():
         _check_cover(domain, name, scope, model)
-    return with_conditions_checked(model)
+    check_rings(model)
+    return with_conditions_checked(with_point_sources_checked(model))
 
 
 def _coordinates(domain: Section, regions: Section) -> list[str]:
@@ -166,7 +169,7 @@ def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
     boundary.allow(sides)
     if "on" in section and len(scope.coordinates) == 1:
         raise section.error("on", "with one coordinate a boundary is a point. Move this to [states].")
-    interface.allow(scope.regions[1:])
+    interface.allow(scope.regions)
     steady = section.content.get("initial") == "steady" and not scope.declares("steady")
     if "guess" in section and not steady:
         raise section.error("guess", 'this goes with initial = "steady". Otherwise give it as `initial`.')

@@ -10,8 +10,9 @@ from fieldfit.base.errors import suggest
 from fieldfit.base.section import Section, shown
 from fieldfit.model import hints
 from fieldfit.model.model import SETTLING, Equation, depends_on_position, varies
+from fieldfit.model.point_sources import point_source
 from fieldfit.symbolic.calculus import substitute
-from fieldfit.symbolic.expression import TIME, ZERO, Expr, call, constant, node, where
+from fieldfit.symbolic.expression import TIME, ZERO, Expr, call, constant, names, node, where
 from fieldfit.symbolic.operations import FUNCTIONS, POINTWISE
 from fieldfit.symbolic.parser import KEYWORDS, ExpressionError, parse, parse_relation
 
@@ -212,8 +213,13 @@ def _built_in(name: str, args: list[Expr]) -> Expr:
             raise ExpressionError("dt() cannot be nested. Make the first derivative an unknown of its own.")
         case "dt" if not a.has("field", "state", "time"):
             return ZERO
-        case "at" if any(depends_on_position(x) or x.has("state", "at", "integral") for x in args[1:]):
-            raise ExpressionError("the position in at() may hold only numbers, constants, parameters and t.")
+        case "at" if any(map(depends_on_position, args[1:])):
+            raise ExpressionError(
+                "the position in at() must be one number, so it cannot hold a coordinate or a field. "
+                "Use numbers, constants, parameters, t and states."
+            )
+        case "delta" if not any(" " in argument for argument in names(a, "input")):  # else a function's trial
+            point_source(a)
         case "delay" if varies(b := settled(b)):
             raise ExpressionError("the lag in delay() may hold only numbers, constants and parameters.")
         case "delay" if a.has("dt"):

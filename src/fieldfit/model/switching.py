@@ -107,7 +107,9 @@ class _Finder:
         """A term that depends on position as well, such as a moving source, is watched at a few places."""
 
         def is_term(x: Expr) -> bool:
-            return not x.has("time") or not x.has("field", "state", "by_region", "d", "div", "dt", *NONLOCAL)
+            return not x.has("time") or not x.has(
+                "field", "state", "by_region", "d", "div", "dt", "delta", *NONLOCAL
+            )
 
         for term in walk([e], is_term):
             if is_term(term) and term.has("time") and not (_is_piecewise_affine(term) or _is_monotone(term)):

@@ -23,6 +23,10 @@ class Kind(StrEnum):
 class Capability(StrEnum):
     """What a method can do. Combinations are judged by these, never by name."""
 
+    PERIODIC = "periodic"
+    """Discretizer: joins the two ends of each coordinate in the model's `periodic`."""
+    POINT_SOURCES = "point-sources"
+    """Discretizer: takes `delta`, and loses nothing of such a source at an end or an interface."""
     STIFF = "stiff"
     """Integrator: its step is not limited by stability."""
     MASS_MATRIX = "mass-matrix"

@@ -34,6 +34,8 @@ def evaluate(
                 return np.zeros(x.size) if source is None else source[x.value.array]
             case "table":
                 return x.value(*args)
+            case "delta":  # as it is almost everywhere
+                return 0 * args[0]
             case "linear":
                 pairs = zip(x.value.each, args, strict=True)
                 return sum(matrix @ np.broadcast_to(arg, matrix.shape[1]) for matrix, arg in pairs)

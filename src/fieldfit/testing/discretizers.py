@@ -10,7 +10,8 @@ from fieldfit.api.simulate import simulate
 from fieldfit.base.errors import InputError
 from fieldfit.fitting.simulate import Simulated
 from fieldfit.model.problem import Problem
-from fieldfit.registry.choice import Spec
+from fieldfit.registry.choice import Spec, choose
+from fieldfit.registry.descriptor import Capability, Kind
 
 Tables = dict[str, Any]
 TIME = 0.25
@@ -55,6 +56,16 @@ def layers() -> Tables:
             }
         },
         "observables": {"error": "u - exact"},
+    }
+
+
+def ring() -> Tables:
+    """A sine that is advected around a ring and diffuses. The probe lies beside the seam."""
+    return {
+        "domain": {"x": [1, 3], "periodic": ["x"]},
+        "definitions": {"exact(x)": "2 + exp(-pi^2*t/2)*sin(pi*(x - t) + 1)/2"},
+        "fields": {"u": {"equation": "dt(u) = dx(dx(u)/2 - u)", "initial": "exact(x)"}},
+        "observables": {"error": "u - exact(x)", "probe": "at(u, 3) - exact(3)"},
     }
 
 
@@ -194,6 +205,44 @@ class DiscretizerSuite:
             for observable, derivatives in exact.items():
                 difference = (up[observable] - down[observable]) / 2e-5
                 assert derivatives[name] == pytest.approx(difference, rel=1e-4, abs=1e-6), (observable, name)
+
+    def skip_unless_able(self, capability: Capability, tables: Tables) -> None:
+        """Without the capability, the model must be refused."""
+        if capability not in choose(Kind.DISCRETIZER, self.plugin).entry.plugin.capabilities:
+            with pytest.raises(InputError, match=capability):
+                self.run(tables, 21)
+            pytest.skip(f"it does not declare the capability {capability}")
+
+    def test_order_on_a_ring(self) -> None:
+        self.skip_unless_able(Capability.PERIODIC, ring())
+        self.assert_order(ring())
+
+    def test_a_ring_of_regions_is_closed(self) -> None:
+        tables = ring() | {"regions": {"a": {"x": [1, 1.8]}, "b": {"x": [1.8, 3]}}}
+        self.skip_unless_able(Capability.PERIODIC, tables)
+        self.assert_order(tables)
+
+    def test_all_of_a_point_source_enters(self) -> None:
+        """At the centre, inside, on an interface and at the surface. A refusal that names it passes too."""
+        sources = " + ".join(f"{2**i}*delta(r - {r})" for i, r in enumerate([0, 0.23, 0.5, 1]))
+        field = {
+            "equation": f"dt(u) = div(dr(u)) + {sources}",
+            "initial": 0,
+            "boundary": {"r_max": "dr(u) = 0"},
+        }
+        tables = {
+            "domain": {"geometry": "sphere"},
+            "regions": {"core": {"r": [0, 0.5]}, "shell": {"r": [0.5, 1]}},
+            "fields": {"u": field},
+            "observables": {"amount": "integral(u)"},
+        }
+        self.skip_unless_able(Capability.POINT_SOURCES, tables)
+        try:
+            amount = self.run(tables, 11, grading=2).observables["amount"]
+        except InputError as error:
+            assert "point source" in str(error)
+        else:
+            assert amount == pytest.approx(15 * TIME, rel=1e-8)
 
     def test_a_uniform_state_stays_and_has_finite_sensitivities(self) -> None:
         boundary = {"x_min": "u = level", "x_max": "dx(u) = 0"}

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from fieldfit.registry import Plugin, hookimpl
+from fieldfit.registry import Capability, Plugin, hookimpl
 
 Direction = Literal["backward", "forward", "biased_backward", "biased_forward"]
+_CAPABILITIES = frozenset({Capability.PERIODIC, Capability.POINT_SOURCES})
 
 
 @dataclass(frozen=True)
@@ -74,22 +75,26 @@ def fieldfit_discretizers() -> Iterator[Plugin]:
         summary="Finite volumes: conservative, second order",
         factory=f"{__name__}.fv:FiniteVolumes",
         options=CentralOptions,
+        capabilities=_CAPABILITIES,
     )
     yield Plugin(
         name="fd",
         summary="Finite differences on 3, 5, 7, ... points: high order for smooth solutions",
         factory=f"{__name__}.fd:FiniteDifferences",
         options=DifferenceOptions,
+        capabilities=_CAPABILITIES,
     )
     yield Plugin(
         name="tvd",
         summary="Upwind finite volumes with a limiter: fronts and shocks without overshoot",
         factory=f"{__name__}.tvd:Tvd",
         options=TvdOptions,
+        capabilities=_CAPABILITIES,
     )
     yield Plugin(
         name="eno",
         summary="Essentially non-oscillatory: third order between shocks, in characteristic variables",
         factory=f"{__name__}.eno:Eno",
         options=EnoOptions,
+        capabilities=_CAPABILITIES,
     )

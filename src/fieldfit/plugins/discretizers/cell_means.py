@@ -5,7 +5,6 @@ The flux between two nodes is evaluated at their mean state, g((T_i + T_i+1)/2) 
 that the heat which friction releases equals the kinetic energy which the flux removes.
 """
 
-import numpy as np
 from scipy import sparse
 
 from fieldfit.core import Expr, Place, Site, symbolic
@@ -31,7 +30,7 @@ class CellMeanScheme(StaggeredScheme):
         return super().translate(e, place)
 
     def _mean_of_cells(self, e: Expr, axis: int, nodes: Place) -> Expr:
-        faces, h = nodes.moved(axis, Site.FACES), nodes.patch.axes[axis].spacing
-        both = np.append(0, h) + np.append(h, 0)
-        mean = sparse.diags_array([h / both[:-1], h / both[1:]], offsets=[0, -1], shape=(len(both), len(h)))
+        faces, grid = nodes.moved(axis, Site.FACES), nodes.patch.axes[axis]
+        widths = grid.to_faces(grid.spacing, grid.spacing).T
+        mean = sparse.diags_array(1 / widths.sum(axis=1)) @ widths
         return symbolic.apply(faces.along(axis, mean.tocsr()), self.value(e, faces))

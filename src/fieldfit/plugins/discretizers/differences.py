@@ -12,7 +12,6 @@ is that of Carver and Hinds, from Table A.2 of Dienes (2000): three points upstr
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -44,7 +43,7 @@ class DifferenceScheme(Scheme):
         """The direction by field and axis."""
         self.upwinded: set[str] = set()
         self.warnings: dict[str, str] = {}
-        self._interfaces = [self._interface(*pair) for pair in pairwise(patches)]
+        self._interfaces = {pair: self._interface(*(patches[i] for i in pair)) for pair in model.interfaces}
 
     def residual(self, field: str, patch: Patch) -> Expr:
         """Only the equations are upwinded. Conditions and observables keep the central formulas."""
@@ -84,18 +83,40 @@ class DifferenceScheme(Scheme):
 
     def _derived(self, e: Expr, axis: int, nodes: Place, power: int, equation: str | None = None) -> Expr:
         """The derivative at the nodes. It is upwinded if it is a term of a field's `equation`."""
+        grid, pieces = nodes.patch.axes[axis], self._product_rule(e, axis)
         slope = symbolic.total(
             self.value(factor, nodes) * self._piece(piece, factor, axis, nodes, equation)
-            for piece, factor in self._product_rule(e, axis).items()
+            for piece, factor in pieces.items()
         )
+        if grid.periodic and equation and self._leaks(pieces, axis, nodes, equation):
+            return self._telescoped(slope, self.value(e, nodes), axis, nodes)
         if not power:
             return slope
-        grid = nodes.patch.axes[axis]
         on_axis = (grid.nodes == 0) * float(nodes.patch.index == 0 and self.model.on_axis(grid.name))
         mask = nodes.spread(axis, symbolic.constant(on_axis))
         radius = nodes.spread(axis, grid.coordinate(grid.nodes)) + mask
         # On the axis, e/r tends to the slope of e.
         return (1 + power * mask) * slope + power * (1 - mask) / radius * self.value(e, nodes)
+
+    def _leaks(self, pieces: Mapping[Expr, Expr], axis: int, nodes: Place, equation: str) -> bool:
+        """Whether central formulas fail to sum to zero around a ring. Upwind ones must stay as they are."""
+        plain = (pair for pair in pieces.items() if self.order(pair[0], axis) <= 0)
+        if any(self._direction(*pair, axis, equation) for pair in plain):
+            return False
+        is_graded = bool(np.ptp(nodes.patch.axes[axis].spacing))
+        return is_graded or any(symbolic.local_parts(e, "field", "coordinate") for e in pieces.values())
+
+    def _telescoped(self, slope: Expr, flux: Expr, axis: int, nodes: Place) -> Expr:
+        """The slope of a flux around a ring, changed within its own error so that its integral is zero.
+
+        Between two nodes, the flux's difference and the slope's integral differ by a defect. Each node is
+        handed half of it. Then the slope's integral is a sum of differences, which cancel.
+        """
+        grid, integrals = nodes.patch.axes[axis], self._integrals(nodes.patch, axis)
+        handed = sparse.diags_array(1 / integrals.sum(axis=0)) @ grid.to_faces(0.5, 0.5).T
+        differences = symbolic.apply(nodes.along(axis, handed @ grid.to_faces(-1.0, 1.0)), flux)
+        kept = sparse.eye_array(len(grid.nodes)) - handed @ integrals
+        return symbolic.apply(nodes.along(axis, kept), slope) + symbolic.scaled(1 / grid.length, differences)
 
     def _product_rule(self, e: Expr, axis: int) -> dict[Expr, Expr]:
         """The largest pieces of `e` that one formula can differentiate, each with its factor."""
@@ -148,7 +169,8 @@ class DifferenceScheme(Scheme):
     def _formula(self, e: Expr, axis: int, nodes: Place, degree: int, direction: str | None = None) -> Expr:
         grid = nodes.patch.axes[axis]
         before, width = _UPWIND[direction] if direction else (self.width // 2, self.width)
-        matrix = stencil_matrix(grid.nodes, grid.nodes, np.arange(len(grid.nodes)) - before, width, degree)
+        first = np.arange(len(grid.nodes)) - before
+        matrix = stencil_matrix(grid.nodes, grid.nodes, first, width, degree, grid.periodic)
         differences = symbolic.apply(nodes.along(axis, matrix), self.value(e, nodes))
         return symbolic.scaled(1 / grid.length**degree, differences)
 
@@ -176,15 +198,14 @@ class DifferenceScheme(Scheme):
         return super().translate(e, place)
 
     def closure(self, patch: Patch, axis: int, site: Site) -> symbolic.Closure:
-        index = patch.index + (site is Site.HIGH)
-        if 0 < index < len(self.patches):
-            end, gradients, _ = self._interfaces[index - 1]
-            return symbolic.Closure(gradients if end.patch is patch else {}, {})
+        for pair, (end, gradients, _) in self._interfaces.items():
+            if pair[site is Site.LOW] == patch.index:
+                return symbolic.Closure(gradients if end.patch is patch else {}, {})
         return super().closure(patch, axis, site)
 
     def interface_rows(self, left: Place, right: Place) -> dict[tuple[str, Place], Expr]:
         rows = super().interface_rows(left, right)
-        end, _, others = self._interfaces[left.patch.index]
+        end, _, others = self._interfaces[left.patch.index, right.patch.index]
         for field, condition in others.items():
             rows[field, right if end == left else left] = self.across(condition, left, right)
             del rows[field, end]
@@ -194,7 +215,9 @@ class DifferenceScheme(Scheme):
         """The end that keeps its equations, its gradients, and for those fields the other condition."""
         name, region = first.axes[0].name, self.model.regions[second.index].name
         ends = {"before": first.nodes.moved(0, Site.HIGH), "after": second.nodes.moved(0, Site.LOW)}
-        conditions = {field: unknown.interface[region] for field, unknown in self.model.fields.items()}
+        conditions = {
+            field: unknown.interface.get(region, ()) for field, unknown in self.model.fields.items()
+        }
         stated = (c.left for each in conditions.values() for c in each if self.order(c.left, 0) == 1)
         leading = next(stated, None)
         near, far = ("before", "after") if leading and not leading.has("after") else ("after", "before")
@@ -217,14 +240,25 @@ class DifferenceScheme(Scheme):
         return ends[near], gradients, {field: others[field] for field in gradients}
 
     def quadrature(self, e: Expr, patch: Patch, axis: int) -> Expr:
-        """Each cell integrates a polynomial through the nodes around it. Three points give Simpson's rule."""
+        grid, weights = patch.axes[axis], self._integrals(patch, axis).sum(axis=0)
+        return grid.length * symbolic.constant(weights) * grid.coordinate(grid.nodes) ** grid.power
+
+    def _integrals(self, patch: Patch, axis: int) -> Matrix:
+        """Each cell integrates a polynomial through the nodes around it. Three points give Simpson's rule.
+
+        A ring needs no more than the scheme's order, and three points give the trapezoidal rule there.
+        """
         grid = patch.axes[axis]
         cells = np.arange(len(grid.spacing))
         first, width = (
             (cells - cells % 2, 3) if self.width == 3 else (cells - self.width // 2, self.width + 1)
         )
-        weights = np.zeros(len(grid.nodes))
-        for x, weight in zip(*np.polynomial.legendre.leggauss(width // 2 + 1), strict=True):
-            values = stencil_matrix(grid.nodes, grid.nodes[:-1] + grid.spacing * (1 + x) / 2, first, width)
-            weights += values.T @ (grid.spacing * weight / 2)
-        return grid.length * symbolic.constant(weights) * grid.coordinate(grid.nodes) ** grid.power
+        if grid.periodic:
+            first, width = cells + 1 - self.width // 2, self.width - 1
+        return sum(
+            sparse.diags_array(grid.spacing * weight / 2)
+            @ stencil_matrix(
+                grid.nodes, grid.nodes[cells] + grid.spacing * (1 + x) / 2, first, width, 0, grid.periodic
+            )
+            for x, weight in zip(*np.polynomial.legendre.leggauss(width // 2 + 1), strict=True)
+        )

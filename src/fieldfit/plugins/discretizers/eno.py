@@ -46,7 +46,7 @@ class Eno:
     def discretize(self, model: Model) -> Discretization:
         patches = make_patches(model, self.options.points, self.options.grading)
         for region, patch in zip(model.regions, patches, strict=True):
-            if min(patch.nodes.shape, default=_FEWEST_POINTS) < _FEWEST_POINTS:
+            if min(patch.opened.nodes.shape, default=_FEWEST_POINTS) < _FEWEST_POINTS:
                 key = "method.discretizer" if region.points is None else region.key
                 raise model.error(f"{key}.points", f"eno needs at least {_FEWEST_POINTS} points. Use more.")
         scheme = _EnoScheme(model, patches, self.options)
@@ -126,6 +126,8 @@ class _EnoScheme(UpwindScheme):
         """For each face the differences across the two faces before it, itself, and the two after it."""
         lower, upper = self.neighbours(e, axis, faces)
         count, across = faces.shape[axis], upper - lower
+        if faces.patch.axes[axis].periodic:
+            return [shifted(across, axis, faces, np.arange(count) + step) for step in range(-2, 3)]
         parts = [(np.arange(count), across)]
         for site, inward, outward in (
             (Site.LOW, [0, 1, 2], [-1, -2]),
@@ -151,8 +153,10 @@ class _EnoScheme(UpwindScheme):
         sides: Sequence[Side] = ("lower", "middle", "upper")
         lower, middle, upper = (self.seen(side, e, family, axis, faces) for side in sides)
         bend, last = lower - 2 * middle + upper, faces.shape[axis] - 1
-        mirrored = (last - abs(last - abs(np.arange(last + 1) + step)) for step in (-1, 1))
-        return flux - minmod(bend, *(2 * shifted(bend, axis, faces, each) for each in mirrored)) / 6
+        beside = [np.arange(last + 1) + step for step in (-1, 1)]
+        if not faces.patch.axes[axis].periodic:
+            beside = [last - abs(last - abs(each)) for each in beside]
+        return flux - minmod(bend, *(2 * shifted(bend, axis, faces, each) for each in beside)) / 6
 
     def plain_flux(self, e: Expr, axis: int, faces: Place) -> Expr:
         if self.once(self._widths, faces.patch, axis) is None or e.op == "inner" or self.order(e, axis) > 0:
@@ -165,6 +169,9 @@ class _EnoScheme(UpwindScheme):
         if grid.power or max((self.order(e, axis) for e in equations), default=0) != 1:
             return None
         h = grid.spacing
+        if grid.periodic:
+            moves = np.clip((np.roll(h, -1) - np.roll(h, 1)) / 12, -h / 6, h / 6)
+            return 1 - (moves - np.roll(moves, 1)) / np.diff(grid.edges)
         faces = grid.points(Site.FACES) - np.clip(np.gradient(h) / 6, -h / 6, h / 6)
         for end, inner in ((0, 1), (-1, -2)):
             faces[end] += np.clip((faces[end] - faces[inner]) / 12, -h[end] / 6, h[end] / 6)
@@ -172,7 +179,7 @@ class _EnoScheme(UpwindScheme):
 
     def face_flux(self, e: Expr, axis: int, faces: Place) -> Expr:
         flux, count = super().face_flux(e, axis, faces), faces.shape[axis]
-        if self.once(self._widths, faces.patch, axis) is None:
+        if faces.patch.axes[axis].periodic or self.once(self._widths, faces.patch, axis) is None:
             return flux
         moves = []
         for site, end, inner in ((Site.LOW, 0, 1), (Site.HIGH, count - 1, count - 2)):
@@ -203,15 +210,16 @@ class _EnoScheme(UpwindScheme):
         """Samples close beside each node, on a limited slope, make `at` a monotone Hermite cubic."""
         values, points = super().samples(e, patch)
         for axis, x in enumerate(points):
-            shape, nodes, h = [len(each) for each in points], np.arange(len(x)), np.diff(x)
+            shape, nodes, ring = [len(each) for each in points], np.arange(len(x)), patch.axes[axis].periodic
             central, behind, ahead = (
                 symbolic.apply(
-                    symbolic.along(stencil_matrix(x, x, nodes + first, width, 1), axis, shape), values
+                    symbolic.along(stencil_matrix(x, x, nodes + first, width, 1, ring), axis, shape), values
                 )
                 for first, width in ((-1, 3), (-1, 2), (0, 2))
             )
-            owners = np.repeat(nodes, 3)[1:-1]
-            offsets = np.append(np.outer(_NEAR * h, [0, 1, -1]), 0)
+            h, kept = np.diff(x, append=x[0] + 1), slice(None) if ring else slice(1, -1)
+            owners = np.repeat(nodes, 3)[kept]
+            offsets = _NEAR * np.column_stack([-np.roll(h, 1), 0 * h, h]).ravel()[kept]
             repeat = symbolic.selection(owners, len(x))
             terms = [
                 (repeat, values),

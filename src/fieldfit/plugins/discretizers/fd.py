@@ -18,12 +18,18 @@ class FiniteDifferences:
 
     def discretize(self, model: Model) -> Discretization:
         patches = make_patches(model, self.options.points, self.options.grading)
-        if self.options.conservative:
+        if model.has_point_sources and (self.options.stencil > 3 or self.options.upwind):
+            raise model.error(
+                _KEY,
+                "a point source needs a scheme that conserves what enters, and `stencil` and `upwind` do "
+                "not. Remove them, or use the discretizer fv or tvd.",
+            )
+        if self.options.conservative or model.has_point_sources:
             return assemble_central(CellMeanScheme(model, patches), self.options)
         upwind = self._directions(model)
         width = max(self.options.stencil, 5 * any(name.startswith("biased") for name in upwind.values()))
         for region, patch in zip(model.regions, patches, strict=True):
-            if min(patch.nodes.shape, default=width) < width:
+            if min(patch.opened.nodes.shape, default=width) < width:
                 key = f"{_KEY if region.points is None else region.key}.points"
                 raise model.error(key, f"a formula of {width} points needs at least as many. Use more.")
         scheme = DifferenceScheme(model, patches, self.options.stencil, upwind)

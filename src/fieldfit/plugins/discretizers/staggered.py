@@ -11,18 +11,11 @@ Advection-Diffusion-Reaction Equations (2003), section I.4.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
-from fieldfit.core import Array, Expr, Matrix, Patch, Place, Scheme, Site, symbolic
+from fieldfit.core import Array, Expr, Patch, Place, Scheme, Site, symbolic
 from fieldfit.plugins.discretizers.fractions import cell_average
 
 NODES, FACES, LOW, HIGH = Site.NODES, Site.FACES, Site.LOW, Site.HIGH
-
-
-def _neighbours(count: int, left: Array | float, right: Array | float) -> Matrix:
-    """From `count` points to the gaps between them."""
-    diagonals = [np.broadcast_to(weight, count - 1) for weight in (left, right)]
-    return sparse.diags_array(diagonals, offsets=[0, 1], shape=(count - 1, count), format="csr")
 
 
 class StaggeredScheme(Scheme):
@@ -43,9 +36,8 @@ class StaggeredScheme(Scheme):
     def face_value(self, e: Expr, axis: int, faces: Place) -> Expr:
         """An expression of the fields, but not of their derivatives along the axis, at the faces."""
         nodes = faces.moved(axis, NODES)
-        return symbolic.apply(
-            nodes.along(axis, _neighbours(nodes.shape[axis], 0.5, 0.5)), self.value(e, nodes)
-        )
+        mean = faces.patch.axes[axis].to_faces(0.5, 0.5)
+        return symbolic.apply(nodes.along(axis, mean), self.value(e, nodes))
 
     def face_flux(self, e: Expr, axis: int, faces: Place) -> Expr:
         """The argument of a derivative at the faces: what passes from one cell to the next."""
@@ -56,7 +48,7 @@ class StaggeredScheme(Scheme):
         if site is NODES:
             return self._balance(e, axis, place, power)
         if site is FACES:
-            difference = _neighbours(nodes.shape[axis], -1 / grid.spacing, 1 / grid.spacing)
+            difference = grid.to_faces(-1 / grid.spacing, 1 / grid.spacing)
             slope = symbolic.apply(nodes.along(axis, difference), self.value(e, nodes))
             radius = place.spread(axis, grid.coordinate(grid.points(FACES)))
             curvature = power * self.value(e, place) / radius if power else symbolic.ZERO
@@ -69,14 +61,19 @@ class StaggeredScheme(Scheme):
         grid = nodes.patch.axes[axis]
         count = len(grid.nodes)
         volumes = grid.volumes(power)
-        difference = _neighbours(count + 1, -1.0, 1.0)
+        outflows = {FACES: grid.to_faces(1.0, -1.0).T}
+        if not grid.periodic:
+            outflows |= {
+                LOW: -symbolic.selection([0], count).T,
+                HIGH: symbolic.selection([count - 1], count).T,
+            }
         terms = []
-        for site, columns in ((FACES, slice(1, -1)), (LOW, slice(1)), (HIGH, slice(count, None))):
+        for site, outflow in outflows.items():
             place = nodes.moved(axis, site)
             area = place.spread(axis, grid.coordinate(grid.points(site)) ** power)
             if area is not symbolic.ZERO:
                 flux = self.face_flux(e, axis, place) if site is FACES else self.value(e, place)
-                terms.append(symbolic.weighted(nodes.along(axis, difference[:, columns]), area, flux))
+                terms.append(symbolic.weighted(nodes.along(axis, outflow.tocsr()), area, flux))
         return symbolic.scaled(nodes.spread(axis, 1 / volumes), symbolic.combine(terms))
 
     def _end_flux(self, e: Expr, axis: int, end: Place) -> Expr | None:
@@ -132,12 +129,16 @@ class StaggeredScheme(Scheme):
 
     def samples(self, e: Expr, patch: Patch) -> tuple[Expr, list[Array]]:
         staggered = [i for i in range(len(patch.axes)) if self.order(e, i) == 1]
-        points = [axis.edges if i in staggered else axis.nodes for i, axis in enumerate(patch.axes)]
+        points = [
+            axis.edges[axis.periodic :] if i in staggered else axis.nodes for i, axis in enumerate(patch.axes)
+        ]
         shape = [len(axis) for axis in points]
         indices = np.arange(np.prod(shape)).reshape(shape)
         parts = [(patch.nodes, indices)]
         for i in staggered:
-            cuts = ((LOW, [0]), (FACES, range(1, shape[i] - 1)), (HIGH, [-1]))
+            cuts = [(LOW, range(1)), (FACES, range(1, shape[i] - 1)), (HIGH, range(-1, 0))]
+            if patch.axes[i].periodic:
+                cuts = [(FACES, range(shape[i]))]
             parts = [
                 (place.moved(i, site), at.take(cut, axis=i)) for place, at in parts for site, cut in cuts
             ]

@@ -62,8 +62,9 @@ class _LimitedScheme(UpwindScheme):
         slopes = []
         for site, step, end in ((Site.LOW, -1, 0), (Site.HIGH, 1, count - 1)):
             others, kept = np.arange(count) + step, np.ones(count)
-            others[end] = end - step  # an end node has no other side, so the next difference stands in
-            kept[end] = not self.is_flat(field, faces.patch, axis, site)
+            if not faces.patch.axes[axis].periodic:
+                others[end] = end - step  # an end node has no other side, so the next difference stands in
+                kept[end] = not self.is_flat(field, faces.patch, axis, site)
             other = symbolic.scaled(
                 faces.spread(axis, symbolic.constant(kept)), shifted(across, axis, faces, others)
             )

@@ -26,8 +26,9 @@ Side = Literal["lower", "left", "middle", "right", "upper"]
 
 
 def shifted(e: Expr, axis: int, place: Place, indices: Any) -> Expr:
-    """These entries of `e` along an axis."""
-    return symbolic.apply(place.along(axis, symbolic.selection(indices, place.shape[axis])), e)
+    """These entries of `e` along an axis. They count on around a ring."""
+    count = place.shape[axis]
+    return symbolic.apply(place.along(axis, symbolic.selection(np.mod(indices, count), count)), e)
 
 
 def minmod(first: Expr, *others: Expr) -> Expr:
@@ -64,7 +65,7 @@ class UpwindScheme(StaggeredScheme):
 
     def is_flat(self, field: str, patch: Patch, axis: int, site: Site) -> bool:
         """Whether a flux feeds the half cell at an end. A slope in such a cell would make it overshoot."""
-        at_interface = patch is not self.patches[0 if site is Site.LOW else -1]
+        at_interface = any(pair[site is Site.LOW] == patch.index for pair in self.model.interfaces)
         return at_interface or field in self.closure(patch, axis, site).gradients
 
     def residual(self, field: str, patch: Patch) -> Expr:
