@@ -8,6 +8,7 @@ from problems import assert_sensitivities_equal_differences, observed_order, pro
 from scipy.optimize import brentq
 
 import fieldfit
+from fieldfit.fitting.check import check
 
 MELTING = """
     constants = { rho = 1000, cp = 4200, latent = 334e3 }
@@ -34,6 +35,21 @@ def test_a_fixed_thermometer_in_melting_ice_follows_neumanns_solution():
 def test_a_position_outside_the_domain_fails():
     with pytest.raises(fieldfit.ComputationError, match=r"observables.probe.*t = 10.*outside the domain"):
         fieldfit.simulate(problem(MELTING), [10, 600])
+
+
+def test_times_that_nobody_asks_for_raise_no_alarm():
+    result = fieldfit.simulate(problem(MELTING), [600, 3600])
+    assert not result.warnings and 0 < result.numerical_error["probe"] < 1e-3
+    assert check(problem(MELTING))[0]["observables"] == ["probe"]
+
+
+def test_a_comparison_does_not_hide_it():
+    def warm(condition):
+        return values(problem(MELTING).changed(observables={"probe": condition}), [10, 600], rtol=1e-6)[0]
+
+    with pytest.raises(fieldfit.ComputationError, match="outside the domain"):
+        warm("at(T, 0.002/s) > 5")
+    assert list(warm("s > 0.002 and at(T, 0.002/s) > 5")) == [0, 1]
 
 
 def swimmer(source, speed="a*at(u, s)"):

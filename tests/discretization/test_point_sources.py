@@ -56,12 +56,12 @@ def test_order_of_a_release_on_the_axis_in_si_units(geometry, m):
 
 
 @slow
-def test_order_of_a_source_on_the_surface_of_a_plate():
+def test_a_release_in_a_plate_and_a_source_on_its_surface():
     model = problem("""
         domain = { x = [0, 1], z = [0, 1] }
         fields.u.equation = "dt(u) = div(dx(u), dz(u))"
         fields.u.initial = "delta(x - 0.4)*delta(0.3 - z)"
-        fields.u.boundary = { x_min = "dx(u) = 0", x_max = "dx(u) = 0", z_min = "dz(u) = 0", z_max = "dz(u) = 0" }
+        fields.u.boundary = { x_min = "dx(u)=0", x_max = "dx(u)=0", z_min = "dz(u)=0", z_max = "dz(u)=0" }
         observables.y = "at(u, 0.5, 0.5)"
     """)
     exact = released(0.5, 0.4, 0.02) * released(0.5, 0.3, 0.02)
@@ -142,6 +142,7 @@ def test_a_function_may_hold_it_and_a_user_may_take_its_name():
         ({"source": "delta(x - 50)"}, "x = 50 is outside"),
         ({"source": "delta(k*x - 1)", "more": "constants.k = 0"}, "is zero"),
         ({"source": "delta(x - 1)", "end": "u = 0"}, "nothing of it would enter"),
+        ({"source": "delta(x - 1)", "end": "dx(u) + dx(u)^3 = 0"}, "would be lost"),
         ({"source": "0", "end": "dx(u) = delta(x)"}, "one value on this boundary"),
         ({"source": "0", "observable": "delta(x - 0.5)"}, "inside integral"),
         ({"source": "0", "observable": "at(delta(x - 0.5), 0.5)"}, "in place of at"),

@@ -11,6 +11,7 @@ from fieldfit.base.errors import InputError
 from fieldfit.discretization.discretizer import Block, Discretization, Output
 from fieldfit.discretization.gradients import expanded, gradient
 from fieldfit.discretization.grid import Patch, Place, Site
+from fieldfit.discretization.outside import nan_if_outside
 from fieldfit.discretization.peclet import PecletReview, artificial_diffusion
 from fieldfit.discretization.probes import concatenated, is_rigid, node_positions, probe, sampled
 from fieldfit.discretization.scheme import Scheme
@@ -98,8 +99,10 @@ class _Assembly:
                 self._note(condition.key, name, end, i)
                 if (row := self.scheme.closure(patch, i, site).rows.get(name)) is None:
                     continue
+                if self.scheme.order(row, i) > 0:
+                    self.scheme.refuse_source_at(end, i, name)
                 with self._reading(condition.key):
-                    rows[i, site] = self.scheme.value(row, end)
+                    rows[i, site] = self.scheme.value(row + nan_if_outside(self.model, row), end)
                     if not local_parts(row, "field"):
                         # A condition on far values alone would leave the band singular.
                         here = self.scheme.value(node("field", value=name), end)
@@ -120,10 +123,12 @@ class _Assembly:
                 if patch
                 else self.scheme.value(unknown.equation.residual, None)
             )
+            home = self.scheme.home(name, patch) if patch else None
+            residual += self.scheme.value(nan_if_outside(self.model, unknown.equation.residual), home)
             if patch and self.damping:
                 residual += artificial_diffusion(self.scheme, name, patch, self.damping)
         with self._reading(initial_key):
-            initial = self.scheme.value(unknown.initial, self.scheme.home(name, patch) if patch else None)
+            initial = self.scheme.value(unknown.initial, home)
         for (axis, site), row in replaced.items():  # in a corner the last coordinate's condition wins
             assert patch is not None
             pick = self.scheme.home(name, patch).end_selection(axis, site)
@@ -176,6 +181,7 @@ class _Assembly:
 
     def _output(self, observable: Observable) -> Output:
         e, positions, key = observable.value, observable.positions, observable.key
+        e += nan_if_outside(self.model, e)
         with self._reading(key):
             if not depends_on_position(e):
                 values, sampling, positions = (

@@ -60,23 +60,6 @@ def probe(scheme: Sampler, e: Expr, position: Sequence[Expr], count: int = 1) ->
     return result
 
 
-def is_inside(model: Model, position: Sequence[Expr]) -> Expr:
-    """Whether a position lies in the domain."""
-    inside = constant(1)
-    for name, x in zip(model.coordinates, position, strict=True):
-        low, high = model.ends(name)
-        inside *= 1 if name in model.periodic else within((x - low) / (high - low))
-    return inside
-
-
-def clipped(model: Model, position: Sequence[Expr]) -> list[Expr]:
-    """The nearest position in the domain."""
-    return [
-        x if name in model.periodic else call("min", call("max", x, model.ends(name)[0]), model.ends(name)[1])
-        for name, x in zip(model.coordinates, position, strict=True)
-    ]
-
-
 def is_rigid(scheme: Sampler) -> bool:
     """Whether no end of a region depends on a parameter."""
     return all(end.op == "number" for p in scheme.patches for a in p.axes for end in (a.low, a.length))

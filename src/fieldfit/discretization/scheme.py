@@ -13,14 +13,16 @@ from scipy import sparse
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.gradients import expanded, slope, solved_slopes, without_slopes
 from fieldfit.discretization.grid import Patch, Place, Site
+from fieldfit.discretization.outside import clipped, is_inside
 from fieldfit.discretization.point_sources import density
-from fieldfit.discretization.probes import clipped, is_inside, probe
+from fieldfit.discretization.probes import probe
 from fieldfit.discretization.rings import across_seam
 from fieldfit.discretization.unknowns import Unknowns
 from fieldfit.model.conditions import order_in
-from fieldfit.model.model import NONLOCAL, SPATIAL, Model, in_region, local_parts
+from fieldfit.model.model import NONLOCAL, SPATIAL, Model, follows_unknowns, in_region, local_parts, varies
 from fieldfit.model.point_sources import point_source
 from fieldfit.symbolic.calculus import time_derivative
+from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import ZERO, Expr, node, rewrite, total, where
 from fieldfit.symbolic.linear import apply, combine, weighted
 
@@ -95,7 +97,7 @@ class Scheme(ABC):
         if not e.has("field", "state"):
             return self.value(e, None)
         # Through an unknown of its own, a far point does not widen the band.
-        if not any(x.has("field", "state") for x in position):
+        if not follows_unknowns(e):
             return self.unknowns.standing_for(e)
         # That unknown stays finite, so that a `where` can guard a position that leaves the domain.
         within = self.unknowns.standing_for(node("at", inner, *clipped(self.model, position)))
@@ -107,6 +109,21 @@ class Scheme(ABC):
         position, strength = self.value(source.position, place), self.value(source.strength, place)
         cells = self.quadrature(ZERO, place.patch, axis)
         return strength * density(self.model, position, cells, axis, place)
+
+    def refuse_source_at(self, end: Place, axis: int, field: str) -> None:
+        """For an end whose cell is not balanced, so that a point source in that cell would be lost."""
+        name = self.model.coordinates[axis]
+        for delta in local_parts(self.equation(field, end.patch), "delta"):
+            source = point_source(delta.args[0])
+            if source.coordinate != name or varies(source.position):
+                continue
+            if np.any(evaluate(self.value(delta, end), self.model.inputs)):
+                raise self.model.error(
+                    self.model.fields[field].equation.key,
+                    "a point source lies in the cell of a condition that cannot be solved for the gradient, "
+                    "and would be lost. Add it to the flux in that condition, or if it lies only near, use "
+                    "more points.",
+                )
 
     def _local(self, e: Expr, place: Place) -> Expr:
         patch = place.patch

@@ -11,8 +11,17 @@ from fieldfit.base.internal import internal
 from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.simulate import simulate_problem
+from fieldfit.model.model import follows_unknowns
 from fieldfit.model.problem import Problem
 from fieldfit.output.json_values import FORMAT, strict_json
+from fieldfit.symbolic.expression import walk
+
+
+def _without_moving_probes(problem: Problem) -> Problem:
+    """A position that follows the unknowns need not be in the domain at the start."""
+    observables = internal(problem).experiments[0].model.observables
+    moving = {name: 0 for name, o in observables.items() if any(map(follows_unknowns, walk([o.value])))}
+    return problem.changed(observables=moving) if moving else problem
 
 
 def check(problem: Problem, numerical_error: bool = True) -> tuple[dict[str, Any], list[CodedWarning]]:
@@ -20,7 +29,8 @@ def check(problem: Problem, numerical_error: bool = True) -> tuple[dict[str, Any
     method, experiments = method_of(problem), internal(problem).experiments
     has_times = any(experiment.measurements for experiment in experiments)
     times = None if has_times else [max(e.model.t_start for e in experiments)]
-    simulated = simulate_problem(problem, times, numerical_error=numerical_error and has_times)
+    tried = problem if has_times else _without_moving_probes(problem)
+    simulated = simulate_problem(tried, times, numerical_error=numerical_error and has_times)
     residuals, warnings = None, simulated.warnings
     if any(experiment.has_data for experiment in experiments):
         objective = Objective(problem, method)

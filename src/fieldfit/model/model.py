@@ -205,6 +205,11 @@ def depends_on_position(e: Expr) -> bool:
     return bool(local_parts(e, *SPATIAL))
 
 
+def follows_unknowns(e: Expr) -> bool:
+    """Whether `e` is an `at` whose position depends on the unknowns."""
+    return e.op == "at" and any(x.has("field", "state") for x in e.args[1:])
+
+
 def in_region(e: Expr, index: int) -> Expr:
     """`e` with the choice of each table by region made."""
 

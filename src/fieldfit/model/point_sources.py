@@ -143,9 +143,9 @@ def _check_ends(model: Model, field: Unknown) -> None:
             raise model.error(key, f"'{field.name}' lives on {field.on}. Leave out the delta() in {x}.")
         low, high = model.ends(x)
         for side, end in ((f"{x}_min", low), (f"{x}_max", high)):
-            gap, condition = (source.position - end) / (high - low), field.boundary.get(side)
+            gap, given = (source.position - end) / (high - low), field.boundary.get(side)
             is_there = model.is_known(gap) and abs(model.at_start(gap)) <= _SLACK
-            if is_there and condition and order_in(model, condition.residual, x) == 0:
+            if is_there and given and order_in(model, given.residual, x) == 0:
                 raise model.error(
                     key,
                     f"the source lies on {side}, where the condition fixes the value, so nothing of it would "

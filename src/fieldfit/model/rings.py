@@ -27,7 +27,7 @@ def check_rings(model: Model) -> None:
                 field.equation.key,
                 f"only derivatives of '{name}' are given, and on a periodic domain nothing fixes its level. "
                 f"Add a multiple of integral({name}) to this equation: the mean of '{name}' is then zero if "
-                "the sources balance.",
+                "the sources balance. For an equation of first order, solve for a potential instead.",
             )
 
 

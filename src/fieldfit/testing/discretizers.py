@@ -220,7 +220,8 @@ class DiscretizerSuite:
     def test_a_ring_of_regions_is_closed(self) -> None:
         tables = ring() | {"regions": {"a": {"x": [1, 1.8]}, "b": {"x": [1.8, 3]}}}
         self.skip_unless_able(Capability.PERIODIC, tables)
-        self.assert_order(tables)
+        # An upwind scheme has first order at an interface. An open ring would be wrong by 0.1.
+        assert np.abs(self.run(tables, 81).observables["error"]).max() < 0.004
 
     def test_all_of_a_point_source_enters(self) -> None:
         """At the centre, inside, on an interface and at the surface. A refusal that names it passes too."""

@@ -82,11 +82,14 @@ def _compare(
         for name, observable in first.model.observables.items()
     }
     model = replace(internal(problem).experiments[number].model, observables=observables)
-    further = np.append(times, start + _FURTHER * (times.max() - start))
-    requests = {name: Request(times if o.average else further) for name, o in observables.items()}
-    simulation = method.create_simulation(model, requests)
-    integrator = method.create_integrator()
-    second = simulation.run(integrator, np.array([p.start for p in simulation.parameters]))
+    # An observable need not exist at times that nobody asked for, as when its position is outside the domain.
+    for further in (np.append(times, start + _FURTHER * (times.max() - start)), times):
+        requests = {name: Request(times if o.average else further) for name, o in observables.items()}
+        simulation = method.create_simulation(model, requests)
+        integrator = method.create_integrator()
+        second = simulation.run(integrator, np.array([p.start for p in simulation.parameters]))
+        if not (isinstance(second, Failure) and second.key in [o.key for o in observables.values()]):
+            break
     if isinstance(second, Failure):
         raise ComputationError(f"the second solution failed: {second}")
     assert second.noise is not None

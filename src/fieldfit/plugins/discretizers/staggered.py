@@ -9,6 +9,7 @@ Advection-Diffusion-Reaction Equations (2003), section I.4.
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -156,7 +157,9 @@ class StaggeredScheme(Scheme):
             side: symbolic.with_slopes(self.model, symbolic.in_region(side.args[0], end.patch.index), name)
             for side, end in ends.items()
         }
-        whole = symbolic.substitute(condition, marked)
+        whole = symbolic.substitute(
+            condition, {side: symbolic.node(side.op, e) for side, e in marked.items()}
+        )
         # These slopes hold rates, in which the system must stay linear.
         if whole.has("slope") and symbolic.is_affine(whole, symbolic.outermost(whole, "slope")):
             slopes = {end: self._balancing_slopes(end) for end in (left, right)}
@@ -165,6 +168,9 @@ class StaggeredScheme(Scheme):
                 condition,
                 {side: symbolic.node(side.op, symbolic.without_slopes(e, name)) for side, e in inner.items()},
             )
+        elif whole.has("slope"):
+            for field, end in product(self.model.fields, (left, right)):
+                self.refuse_source_at(end, 0, field)
         return super().across(condition, left, right)
 
     def _balancing_slopes(self, end: Place) -> dict[Expr, Expr]:

@@ -18,8 +18,9 @@ _REASONS = {
     TOO_MANY_STEPS: "it needs more steps than max_steps. Check the parameters, or raise rtol or max_steps",
     STEP_TOO_SMALL: "the step size shrank to nothing. The solution may blow up there: check the signs and "
     "the start values. Or it jumps as a storage term vanishes: add a small one, such as 1e-6*dt(u)",
-    NOT_FINITE: "the equation stops being finite, as with a root or logarithm of a negative number, or a "
-    "solution that blows up. Check the signs and the start values, or guard the term with max() or where()",
+    NOT_FINITE: "the equation stops being finite, as with a root or logarithm of a negative number, a "
+    "position outside the domain, or a solution that blows up. Check the signs and the start values, or "
+    "guard the term with max() or where()",
     SINGULAR: "the equations stop determining the unknowns. Check for a coefficient that becomes zero",
     STIFF: "the problem is stiff. Choose an implicit integrator, such as bdf",
 }
