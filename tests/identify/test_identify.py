@@ -11,7 +11,8 @@ import skfem
 from fieldfit import InputError
 from fieldfit.cli import main
 from fieldfit.identify import identify
-from fieldfit.model.documents import built_in_cases, built_in_problems, read_document
+from fieldfit.model.documents import built_in_cases, built_in_problems
+from fieldfit.model.inheritance import read_document
 
 
 def test_the_law_behind_a_closed_form_is_found(rod):

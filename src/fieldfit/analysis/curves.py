@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from fieldfit.base.errors import InputError
 from fieldfit.base.failure import Failure
 from fieldfit.base.findings import Code, has_code
 from fieldfit.base.internal import internal
-from fieldfit.data.fitted import Fitted
 from fieldfit.fitting.experiment_residuals import predict
-from fieldfit.fitting.measured import distinct_positions
 from fieldfit.fitting.method import method_of
+from fieldfit.fitting.variables import at_rows, distinct_rows
 from fieldfit.model.model import Observable
 from fieldfit.model.problem import Experiment, Problem
+from fieldfit.model.rows import depends_on_time
 from fieldfit.optimize.estimation import Estimation
 from fieldfit.simulation.readout import Request
 from fieldfit.symbolic.expression import node
@@ -27,72 +28,87 @@ MOST_TRACES = 6
 CURVE_POINTS = 200
 
 
+class _Coarse(NamedTuple):
+    """A panel with curves through the fitted values alone."""
+
+    name: str
+    """Of its series."""
+    panel: Panel
+    rows: list[int]
+    """One row of the series for each trace."""
+
+
 def panels(problem: Problem, result: Estimation) -> list[Panel]:
-    """A panel for each observable with data. The curves cost one more integration of each experiment."""
+    """A panel for each observable with data. The curves cost one more integration of each experiment.
+
+    No axis reaches the steady state, so its measurements get a panel of their own.
+    """
+    models = {experiment.name: experiment.model for experiment in internal(problem).experiments}
     found, first = {}, 0
     for name, series in result.series.items():
-        found[name] = _at_data(result, name, first)
+        model, steady = models[series.experiment], np.isinf(series.times)
+        timed = depends_on_time(model, model.observables[series.observable])
+        for title, chosen in ((name, ~steady), (f"{name} at the steady state", steady)):
+            if len(rows := np.flatnonzero(chosen)):
+                found[title] = _at_data(result, name, title, first, rows, timed and title == name)
         first += len(series.times)
     smooth: dict[str, Panel] = {}
     if result.status != "interrupted":
         for experiment in internal(problem).experiments:
             own = {
-                name: each
-                for name, each in found.items()
-                if result.series[name].experiment == experiment.name
+                t: each for t, each in found.items() if result.series[each.name].experiment == experiment.name
             }
             smooth |= _smoothed(problem, result, experiment, own)
-    return [smooth.get(name, panel) for name, (panel, _) in found.items()]
+    return [smooth.get(title, each.panel) for title, each in found.items()]
 
 
 def _spaced(count: int, most: int) -> Indices:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
 
-def _groups(series: Fitted) -> tuple[str, dict[str, Indices]]:
+def _groups(axes: Mapping[str, Array]) -> tuple[str, dict[str, Indices]]:
     """The best sampled axis, and the rows of a few lines along it. Scattered data have none."""
-    axes = {"t": series.times, **series.positions}
-    if not series.positions:
-        return "t", {"": np.arange(len(series.times))}
     axis = max(axes, key=lambda name: len(np.unique(axes[name])))
     others = [name for name in axes if name != axis]
-    lines, which = np.unique(np.column_stack([axes[n] for n in others]), axis=0, return_inverse=True)
-    if len(lines) > len(which) / 2.5:
-        return "t", {}
+    lines, which = distinct_rows([axes[name] for name in others], len(axes[axis]))
+    if others and len(lines) > len(which) / 2.5:
+        return "t" if "t" in axes else axis, {}
     groups = {}
     for line in _spaced(len(lines), MOST_TRACES):
-        rows = np.flatnonzero(which.ravel() == line)
+        rows = np.flatnonzero(which == line)
         label = ", ".join(f"{name} = {value:.8g}" for name, value in zip(others, lines[line], strict=True))
         groups[label] = rows[np.argsort(axes[axis][rows], kind="stable")]
     return axis, groups
 
 
-def _at_data(result: Estimation, name: str, first: int) -> tuple[Panel, list[int]]:
-    """The panel with curves through the fitted values alone, and one row of the series for each trace."""
-    series = result.series[name]
-    axis, groups = _groups(series)
-    along, residuals, traces = {"t": series.times, **series.positions}[axis], series.weighted_residuals, []
-    for label, rows in (groups or {"": np.arange(len(along))}).items():
-        rows = rows[_spaced(len(rows), MOST_POINTS // max(len(groups), 1))]
+def _at_data(result: Estimation, name: str, title: str, first: int, chosen: Indices, timed: bool) -> _Coarse:
+    """The panel of the `chosen` rows of a series, which begins at the residual `first`."""
+    series, traces = result.series[name], []
+    axes = ({"t": series.times} if timed else {}) | series.positions
+    axis, groups = _groups({key: column[chosen] for key, column in axes.items()}) if axes else ("row", {})
+    along, residuals = axes.get(axis, series.rows.astype(float)), series.weighted_residuals
+    for label, own in (groups or {"": np.arange(len(chosen))}).items():
+        rows = chosen[own[_spaced(len(own), MOST_POINTS // max(len(groups), 1))]]
         gradients = (
             None if result.jacobian is None else result.jacobian[first + rows] * series.sigma[rows, None]
         )
         x, fitted = along[rows], series.fitted[rows]
         widths = half_widths(result, name, fitted, gradients)
         traces.append(Trace(label, x, series.measured[rows], residuals[rows], x, fitted, *widths))
-    return Panel(name, axis, traces, bool(groups), len(along)), [int(rows[0]) for rows in groups.values()]
+    panel = Panel(title, axis, traces, bool(groups), len(chosen))
+    return _Coarse(name, panel, [int(chosen[own[0]]) for own in groups.values()])
 
 
 def _smoothed(
     problem: Problem,
     result: Estimation,
     experiment: Experiment,
-    coarse: Mapping[str, tuple[Panel, list[int]]],
+    coarse: Mapping[str, _Coarse],
 ) -> dict[str, Panel]:
     """The panels that can have curves between their measurements. An average exists only at its times."""
     model, observables, requests, grids = experiment.model, {}, {}, {}
-    for name, (panel, rows) in coarse.items():
-        series = result.series[name]
+    for name, (owner, panel, rows) in coarse.items():
+        series = result.series[owner]
         observable = model.observables[series.observable]
         if not panel.joined or observable.average:
             continue
@@ -104,15 +120,15 @@ def _smoothed(
         axes = {n: np.repeat(x[rows], sizes) for n, x in {"t": series.times, **series.positions}.items()}
         axes[panel.axis] = np.concatenate(grids[name])
         times = axes.pop("t")
-        positions, places = distinct_positions(model, replace(series, times=times, positions=axes))
-        observables[name], requests[name] = replace(observable, positions=positions), Request(times, places)
+        observables[name], requests[name] = at_rows(model, observable, times, axes)
     computed = (
         _at_estimate(problem, result, experiment, observables, requests, derivatives=True) if requests else {}
     )
     smooth = {}
     for name, (_, values, gradients) in computed.items():
-        panel, cuts = coarse[name][0], np.cumsum([len(grid) for grid in grids[name]])[:-1]
-        parts = (np.split(array, cuts) for array in (values, *half_widths(result, name, values, gradients)))
+        panel, cuts = coarse[name].panel, np.cumsum([len(grid) for grid in grids[name]])[:-1]
+        widths = half_widths(result, coarse[name].name, values, gradients)
+        parts = (np.split(array, cuts) for array in (values, *widths))
         traces = [
             replace(trace, grid=grid, curve=curve, confidence=narrow, prediction=wide)
             for trace, grid, curve, narrow, wide in zip(panel.traces, grids[name], *parts, strict=True)
@@ -122,9 +138,10 @@ def _smoothed(
 
 
 def solutions(problem: Problem, result: Estimation, experiment: Experiment) -> list[Solution]:
-    """Every field and state of an experiment, from its start to its last measurement."""
+    """Every field and state of an experiment, from its start to its last measurement at a finite time."""
     model = experiment.model
-    ends = [series.times[-1] for series in result.series.values() if series.experiment == experiment.name]
+    own = [series.times for series in result.series.values() if series.experiment == experiment.name]
+    ends = [times[np.isfinite(times)].max(initial=model.t_start) for times in own]
     if not ends or max(ends) <= model.t_start or not (model.fields or model.states):
         return []
     times = np.linspace(model.t_start, max(ends), CURVE_POINTS + 1 if len(model.coordinates) < 2 else 4)

@@ -82,6 +82,10 @@ class Section:
     def numbers(self, name: str) -> list[float]:
         return [self._number(name, value, False) for value in self.items(name)]
 
+    def times(self, name: str) -> list[float]:
+        """Numbers, of which `inf` is the steady state."""
+        return [self._number(name, v, isinstance(v, float) and v > 0) for v in self.items(name)]
+
     def items(self, name: str) -> Sequence[Any]:
         value = self.content.get(name, [])
         value = value.tolist() if hasattr(value, "tolist") else value

@@ -111,6 +111,12 @@ def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
 
 
+def times(text: str) -> list[float]:
+    return [
+        math.inf if part.strip().lower() in ("inf", "infinity") else number(part) for part in text.split(",")
+    ]
+
+
 def points(text: str) -> int | list[int]:
     parts = text.lower().split("x")
     if not all(part.isdecimal() for part in parts):

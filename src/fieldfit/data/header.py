@@ -15,6 +15,7 @@ Row = tuple[int, Sequence[Any]]
 
 # A spreadsheet's error values also begin with "#".
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]{2,12}[!?]|N/A|NV\b|##+$)#*|%+|!|//)")
+INFINITE = frozenset(["inf", "Inf", "INF", "+inf", "+Inf", "infinity", "Infinity", "∞"])
 _DATUM = re.compile(
     r"[<>≤≥]?=? ?[-+−–]?[.,]?\d[-+−–\d.,:/'’\seEdDTZ]*(?:[AaPp][Mm]|UTC|GMT)?"
     r"|(?:\d\d?[-. ]+[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?)[-., ]+\d\d.*"
@@ -24,6 +25,8 @@ _DATUM = re.compile(
 def is_datum(cell: object) -> bool:
     """Whether a cell looks like a number or a date rather than a name, a unit or a note."""
     text = str(cell).strip()
+    if text in INFINITE:
+        return True
     return len(text) < 80 and _DATUM.fullmatch(text) is not None and not re.fullmatch(r"1/\D+", text)
 
 

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ class Series:
     sigma: Array | None
     """NaN in rows that give none; None if no row does."""
     positions: dict[str, Array]
+    """The coordinates and the variables that the observable depends on."""
     rows: Indices
     """The line or row of each in the file, counted from 1."""
 
@@ -47,14 +49,22 @@ class Measurements:
     file: Path | None
     times: Array
     """Every time in the file, sorted and unique, also of rows without a value."""
+    unmeasured: dict[str, Array] = field(default_factory=dict)
+    """If the file has no values at all, its coordinates and variables, which say where to simulate."""
 
 
 def read_measurements(
-    section: Section, observables: Observables, source: Any = None, *, coordinates: Sequence[str] = ()
+    section: Section,
+    observables: Observables,
+    source: Any = None,
+    *,
+    coordinates: Sequence[str] = (),
+    timeless: Mapping[str, float] | None = None,
 ) -> Measurements:
     """Read the file that `section` names, or instead `source`: a path, a DataFrame or a dict of arrays.
 
-    `observables` gives the coordinates that each needs from the data; `coordinates` are all of the model's.
+    `observables` gives the coordinates and variables that each needs from the data, and `coordinates` are
+    all that the data may have. Those that are `timeless` need no time, and get the one given there.
     """
     axes = list(dict.fromkeys([*coordinates, *(name for names in observables.values() for name in names)]))
     choices = section.section("columns")
@@ -68,6 +78,9 @@ def read_measurements(
     roles = _LONG_ROLES if is_long else [*observables, *_sigma_roles(observables).values()]
     used = {role: found[role] for role in (*roles, *axes) if role in found}
     time, date = _time_columns(grid, found, wanted, "date" in observables or "date" in axes)
+    timeless = timeless or {}
+    if time is None and not (timeless and (is_long or used.keys() & observables <= timeless.keys())):
+        raise _no_time(grid)
     if not is_long and not any(name in used for name in observables):
         raise grid.header_error(
             f"no column is named after an observable ({listed(observables, 'or')}). {describe_headers(grid)} "
@@ -77,11 +90,21 @@ def read_measurements(
     if not len(grid.rows):
         raise grid.header_error("there are no rows of data below the header. Add at least the times.")
     _warn_of_unused(grid, {*used.values(), time, date}, time, wanted)
-    numerals = Numerals(grid, [time, *(column for role, column in used.items() if role != "observable")])
-    reader = _Reader(numerals, used, time, read_times(numerals, time, date))
+    numeric = [time, *(column for role, column in used.items() if role != "observable")]
+    numerals = Numerals(grid, [column for column in numeric if column is not None])
+    stated = (
+        np.full(len(grid.rows), np.nan) if time is None else read_times(numerals, time, date, steady=True)
+    )
+    reader = _Reader(numerals, used, time, stated, timeless)
     series = reader.long(observables, wanted) if is_long else reader.wide(observables)
-    times = np.unique(reader.times[~np.isnan(reader.times)])
-    return Measurements(series, list(dict.fromkeys(grid.origin.warnings)), grid.origin.file, times)
+    implied = [each.times for name, each in series.items() if name in timeless]
+    times = np.unique(np.concatenate([stated[~np.isnan(stated)], *implied]))
+    if time is None and not series:
+        times = np.unique(list(timeless.values()))
+    unmeasured = {} if series else reader.readable([axis for axis in axes if axis in used])
+    return Measurements(
+        series, list(dict.fromkeys(grid.origin.warnings)), grid.origin.file, times, unmeasured
+    )
 
 
 def _sigma_roles(observables: Observables) -> dict[str, str]:
@@ -110,16 +133,18 @@ def _has_labels(grid: Grid, wanted: Wanted, observables: Observables) -> bool:
 
 def _time_columns(
     grid: Grid, found: Mapping[str, int], wanted: Wanted, date_is_taken: bool
-) -> tuple[int, int | None]:
+) -> tuple[int | None, int | None]:
     """The column of times and, if that holds clock readings, the column of their days."""
     time, date = found.get("t"), None if date_is_taken else found.get("date")
     if time is not None and holds_clock_readings(grid, time):
         return time, date
     if date is not None and (time is None or _may_be_temperature(grid, time, wanted)):
         return date, None
-    if time is not None:
-        return time, None
-    raise grid.header_error(
+    return time, None
+
+
+def _no_time(grid: Grid) -> InputError:
+    return grid.header_error(
         f"no column is named t or time. {describe_headers(grid)} Name the time column, as in "
         f'columns = {{ t = "..." }} {grid.origin.conventions.place}.'
     )
@@ -129,14 +154,14 @@ def _may_be_temperature(grid: Grid, time: int, wanted: Wanted) -> bool:
     return "t" not in wanted.chosen and re.match(r"T\b", grid.headers[time]) is not None
 
 
-def _warn_of_unused(grid: Grid, used: set[int | None], time: int, wanted: Wanted) -> None:
+def _warn_of_unused(grid: Grid, used: set[int | None], time: int | None, wanted: Wanted) -> None:
     unused = [column for column in range(len(grid.headers)) if column not in used]
     names = [grid.headers[c] or f"number {c + 1}" for c in unused if grid.headers[c] or not grid.is_empty(c)]
     if not names:
         return
     subject = f"the columns {listed(names)} are" if len(names) > 1 else f"the column {listed(names)} is"
     message = f"{subject} not used"
-    if _may_be_temperature(grid, time, wanted):
+    if time is not None and _may_be_temperature(grid, time, wanted):
         message += f", and {shown(grid.headers[time])} is read as the time"
     grid.origin.warn(
         Code.UNUSED_COLUMN,
@@ -148,14 +173,16 @@ def _warn_of_unused(grid: Grid, used: set[int | None], time: int, wanted: Wanted
 class _Reader:
     """Gathers the series of a grid whose columns are known."""
 
-    def __init__(self, numerals: Numerals, used: Mapping[str, int], time: int, times: Array) -> None:
-        self.numerals, self.grid, self.used, self.time, self.times = (
-            numerals,
-            numerals.grid,
-            used,
-            time,
-            times,
-        )
+    def __init__(
+        self,
+        numerals: Numerals,
+        used: Mapping[str, int],
+        time: int | None,
+        times: Array,
+        timeless: Mapping[str, float],
+    ) -> None:
+        self.numerals, self.grid, self.used = numerals, numerals.grid, used
+        self.time, self.times, self.timeless = time, times, timeless
         self.cache: dict[int, Array] = {}
 
     def wide(self, observables: Observables) -> dict[str, Series]:
@@ -178,7 +205,9 @@ class _Reader:
         # Rows of other quantities may hold anything; rows without a label must hold no value.
         is_read = (owners >= 0) | (labels == codes.get("", -1))
         part = grid.select(is_read)
-        reader = _Reader(Numerals(part, self.numerals.used), self.used, self.time, self.times[is_read])
+        reader = _Reader(
+            Numerals(part, self.numerals.used), self.used, self.time, self.times[is_read], self.timeless
+        )
         owners = owners[is_read]
         values = reader.numerals.read(self.used["value"], measured=True)
         measured = np.flatnonzero(~np.isnan(values))
@@ -192,20 +221,33 @@ class _Reader:
             if len(indices)
         }
 
+    def readable(self, roles: Sequence[str]) -> dict[str, Array]:
+        """Those of the columns that hold numbers. No measurement needs them, so the others are no fault."""
+        found = {}
+        for role in roles:
+            with suppress(InputError):
+                found[role] = self._column(role)
+        return found
+
     def _series(self, name: str, axes: Sequence[str], indices: Indices, values: Array, sigma: str) -> Series:
-        for index in indices[np.isnan(self.times[indices])][:1]:
+        times = self.times
+        if name in self.timeless:
+            times = np.where(np.isnan(times), self.timeless[name], times)
+        for index in indices[np.isnan(times[indices])][:1]:
+            if self.time is None:
+                raise _no_time(self.grid)
             raise self._lacking(index, self.time, f"the measurement of {shown(name)} has no time")
-        indices = indices[np.argsort(self.times[indices], kind="stable")]
+        indices = indices[np.argsort(times[indices], kind="stable")]
         positions = {axis: self._positions(name, axis, indices) for axis in axes}
         rows = self.grid.rows[indices]
-        return Series(self.times[indices], values[indices], self._sigma(sigma, indices), positions, rows)
+        return Series(times[indices], values[indices], self._sigma(sigma, indices), positions, rows)
 
     def _positions(self, name: str, axis: str, indices: Indices) -> Array:
         if axis not in self.used:
             raise self.grid.header_error(
-                f"{shown(name)} depends on position, but no column is named {shown(axis)}. "
+                f"{shown(name)} depends on {axis}, but no column is named {shown(axis)}. "
                 f'{describe_headers(self.grid)} Add one, name it with columns = {{ {axis} = "..." }}, or fix '
-                "the position with at(...) in the observable."
+                "it in the observable, as at(...) does for a position."
             )
         positions = self._column(axis)[indices]
         for index in np.sort(indices[np.isnan(positions)])[:1]:

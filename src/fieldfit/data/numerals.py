@@ -12,6 +12,7 @@ from fieldfit.base.findings import Code
 from fieldfit.base.section import shown
 from fieldfit.data.conventions import Conventions
 from fieldfit.data.grid import Grid
+from fieldfit.data.header import INFINITE
 
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -65,20 +66,31 @@ class Numerals:
     def __init__(self, grid: Grid, used: Sequence[int]) -> None:
         self.grid, self.used, self.conventions = grid, used, grid.origin.conventions
 
-    def read(self, column: int, *, measured: bool = False) -> Array:
-        """The numbers of a column, NaN where it has none. Only `measured` values may be like `<0.05`."""
+    def read(self, column: int, *, measured: bool = False, steady: bool = False) -> Array:
+        """The numbers of a column, NaN where it has none. Only `measured` values may be like `<0.05`.
+
+        With `steady` they are times, of which `inf` is the steady state.
+        """
         texts, stored = self.grid.split(column)
+        endless = [i for i, text in enumerate(texts) if text in self.steady_words] if steady else []
+        if endless:
+            texts = ["" if text in self.steady_words else text for text in texts]
         values = self._parse(texts, column, measured) if texts or stored is None else stored
         if stored is not None:
             values = np.where(np.isnan(stored), values, stored)
+        values[endless] = math.inf
         for number in self.conventions.missing_numbers:
             values[values == number] = math.nan
-        for index in np.flatnonzero(np.isinf(values))[:1]:
+        for index in np.flatnonzero(np.isneginf(values) if steady else np.isinf(values))[:1]:
             advice = f'Correct it, or set missing = ["inf"] {self.conventions.place}.'
             raise self.grid.error(index, column, f"the number is infinite. {advice}")
         if (values <= -999).any():
             self._warn_of_sentinels(values, column)
         return values
+
+    @cached_property
+    def steady_words(self) -> set[str]:
+        return {word for word in INFINITE if word.casefold() not in self.conventions.missing_words}
 
     def _warn_of_sentinels(self, values: Array, column: int) -> None:
         for index in np.flatnonzero(np.isin(values, _SENTINELS))[:1]:

@@ -16,10 +16,11 @@ from fieldfit.data.timestamps import read_times
 
 
 def read_columns(
-    section: Section, keys: Sequence[str], warnings: list[CodedWarning] | None = None
+    section: Section, keys: Sequence[str], warnings: list[CodedWarning] | None = None, *, gaps: bool = False
 ) -> list[Array]:
     """The columns that `keys` name, in file order, without the rows that lack one of them.
 
+    With `gaps`, only the first is needed, and the others are NaN where a cell is empty.
     The first may hold dates. What a user should hear about the file is appended to `warnings`.
     """
     wanted = Wanted({}, {key: name_or_number(section, key) for key in keys})
@@ -33,4 +34,4 @@ def read_columns(
         raise grid.header_error("no row has a number in each of the table's columns. Fill them in.")
     if warnings is not None:
         warnings += grid.origin.warnings
-    return [column[complete] for column in columns]
+    return [column[~np.isnan(columns[0]) if gaps else complete] for column in columns]

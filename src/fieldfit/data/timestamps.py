@@ -13,6 +13,7 @@ from fieldfit.base.findings import Code
 from fieldfit.base.section import shown
 from fieldfit.data.conventions import SECONDS, Conventions
 from fieldfit.data.grid import Grid, as_text
+from fieldfit.data.header import INFINITE
 from fieldfit.data.numerals import Numerals, Unreadable
 
 _ISO_EXAMPLE = "2020-03-04 08:00"
@@ -28,13 +29,18 @@ _STAMP = re.compile(
 )
 
 
-def read_times(numerals: Numerals, column: int, date_column: int | None = None) -> Array:
-    """A column of numbers, dates or clock readings. `date_column` holds the days of clock readings."""
+def read_times(
+    numerals: Numerals, column: int, date_column: int | None = None, *, steady: bool = False
+) -> Array:
+    """A column of numbers, dates or clock readings. `date_column` holds the days of clock readings.
+
+    With `steady`, a time may be `inf`.
+    """
     grid, conventions = numerals.grid, numerals.conventions
     stated = [key for key in ("time_origin", "time_unit") if key in conventions.section]
     first = first_entry(grid, column)
     if first is None or not (stated or _STAMP.fullmatch(first[1]) or _CLOCK.fullmatch(first[1])):
-        return numerals.read(column)
+        return numerals.read(column, steady=steady)
     index, text = first
     if not (_STAMP.fullmatch(text) or _CLOCK.fullmatch(text) or _ISO.match(text)):
         message = f"{shown(text)} is not a date like 2020-03-04 08:00. If the column holds plain numbers, "
@@ -61,13 +67,15 @@ def read_times(numerals: Numerals, column: int, date_column: int | None = None) 
         ) from None
     seconds = np.full(len(texts), math.nan)
     for index, text in enumerate(texts):
-        if text.casefold() not in conventions.missing_words:
+        if steady and text.rpartition(" ")[2] in numerals.steady_words:
+            seconds[index] = math.inf
+        elif text.casefold() not in conventions.missing_words:
             try:
                 seconds[index] = reader.seconds(text)
             except Unreadable as problem:
                 raise grid.error(index, column, f"{shown(text)} {problem}") from None
     if is_clock:
-        for index in np.flatnonzero(np.diff(seconds) < -12 * 3600)[:1]:
+        for index in np.flatnonzero(np.diff(np.where(np.isinf(seconds), math.nan, seconds)) < -12 * 3600)[:1]:
             message = "the clock jumps back, and the rows are sorted by it. If a new day begins, add dates."
             grid.origin.warn(Code.CLOCK_JUMP, message, grid.place(index + 1, column))
     seconds /= SECONDS[conventions.time_unit]
@@ -76,7 +84,7 @@ def read_times(numerals: Numerals, column: int, date_column: int | None = None) 
 
 def first_entry(grid: Grid, column: int) -> tuple[int, str] | None:
     entries = enumerate(map(as_text, grid.columns[column]))
-    missing = grid.origin.conventions.missing_words
+    missing = grid.origin.conventions.missing_words | INFINITE
     return next((entry for entry in entries if entry[1].casefold() not in missing), None)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from fieldfit.base.arrays import Array
 from fieldfit.base.errors import InputError, suggest
-from fieldfit.base.internal import internal
 from fieldfit.base.section import Section
 from fieldfit.data import read_columns
+from fieldfit.design.planned import planned_root
 from fieldfit.model.documents import Document, merge_documents
 from fieldfit.model.model import Model
 from fieldfit.model.problem import Problem
@@ -73,7 +73,7 @@ class Controls:
         """The problem's model with the controls as further parameters, and with these constraints."""
         tables = self.changes(self._by_control(iter(self.inputs))).get("tables", {})
         starts = dict(zip(self.inputs, self.values(self.start).tolist(), strict=True))
-        document = merge_documents(internal(problem).root.content, {"tables": tables, "parameters": starts})
+        document = merge_documents(planned_root(problem).content, {"tables": tables, "parameters": starts})
         try:
             model = read_model(Section(document | {"constraints": constraints}, "", problem.file))
         except InputError as error:
@@ -101,7 +101,7 @@ def _read(controls: Section, name: str, root: Section) -> Control:
     else:
         table = tables.section(name)
         if (kind := table.text("kind", "linear")) == "pchip":
-            raise table.error("kind", 'a table that is a control must be "linear" or "step".')
+            raise table.error("kind", 'a table that is a control must be "linear" or a step table.')
         columns: Sequence[Any] = (
             read_columns(table, ["x", "y"], []) if "file" in table else [table.numbers(k) for k in "xy"]
         )

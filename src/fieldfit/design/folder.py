@@ -8,11 +8,12 @@ from typing import Any
 from fieldfit.base.internal import internal
 from fieldfit.data import limits
 from fieldfit.data.files import read_bytes
+from fieldfit.design.planned import own_parameters
 from fieldfit.design.result import Design
 from fieldfit.design.task import Task
 from fieldfit.model.documents import Document, merge_documents
 from fieldfit.model.problem import problem_of
-from fieldfit.output.files import write_bytes, write_csv, write_json, write_text
+from fieldfit.output.files import time_cell, write_bytes, write_csv, write_json, write_text
 from fieldfit.output.folder import OutputFolder
 from fieldfit.output.toml_text import commented, toml_text
 from fieldfit.report.project import standalone
@@ -35,6 +36,13 @@ class _Plan:
                 if key in _COMMON
             }
             kept = {key: value for key, value in internal(problem).document.items() if key != "experiments"}
+            sections = [experiment.data for experiment in internal(problem).experiments]
+            if variables := [name for section in sections for name in section.items("variables")]:
+                data["variables"] = list(
+                    dict.fromkeys([*internal(problem).root.section("data").items("variables"), *variables])
+                )
+            if own := own_parameters(problem):
+                kept = merge_documents(kept, {"parameters": own})
             problem = problem_of(kept | {"data": data}, problem.file)
         self.document, self.files = standalone(
             problem_of(_without_frames(internal(problem).document), problem.file)
@@ -48,6 +56,7 @@ class _Plan:
     def text(self, settings: Mapping[str, Any]) -> str:
         changes = self._task.controls.changes(settings)
         if self._task.earlier:
+            changes |= {"parameters": own} if (own := own_parameters(self._task.problem)) else {}
             document = self._beside_earlier(changes | {"file": self.sheet})
         else:
             document = merge_documents(self.document, changes | {"data": {"file": self.sheet}})
@@ -107,7 +116,7 @@ def _sheet(task: Task, samples: Sequence[Mapping[str, Any]]) -> tuple[list[str],
     }
     rows = []
     for s in samples:
-        row = [s["t"], s["observable"], *map(s["position"].get, axes)]
+        row = [time_cell(s["t"]), s["observable"], *map(s["position"].get, axes)]
         if s["observable"] in by_interval:  # the fit adds the relative part itself
             row.append(
                 float(

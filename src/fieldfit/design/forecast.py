@@ -14,6 +14,7 @@ from fieldfit.design.samples import Schedule
 from fieldfit.design.tangent import derivative_of, with_tangent
 from fieldfit.discretization.discretizer import Discretization
 from fieldfit.fitting.method import Method
+from fieldfit.fitting.variables import without_variables
 from fieldfit.model.model import Model, Observable
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
@@ -67,9 +68,12 @@ class Forecast:
             s.name: replace(model.observables[s.name], positions=s.observable.positions) for s in schedules
         }
         observables |= {c.key: Observable(c.value, c.key) for c in model.constraints}
-        self._model = replace(model, observables=observables)
+        self._model, requests, discretizer = without_variables(
+            replace(model, observables=observables), self._requests, method.discretizer.create()
+        )
+        self._requests = dict(requests)
         # With parameters and controls both free, the discretizer builds neither into its matrices.
-        self._system, switches = discretize(self._model, method.discretizer.create())
+        self._system, switches = discretize(self._model, discretizer)
         for time in [*switches.times, *(event.time for event in model.events)] if controls else ():
             for name in sizes.keys() & names(time, "input"):
                 raise model.error(

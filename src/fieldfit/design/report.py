@@ -40,7 +40,7 @@ def design_report(task: Task, design: Design, start_samples: Samples, sheet: str
     ]
     settings = [
         (
-            ["t" if c.kind == "linear" else "from", *map(number, c.x)],
+            [{"step": "from", "step-end": "until"}.get(c.kind, "t"), *map(number, c.x)],
             [[c.name, *_short(design.controls[c.name])]],
         )
         for c in controls
@@ -100,8 +100,8 @@ def _controls(tables: Sequence[Control], design: Design) -> Markup:
     figure, panels = _panels(len(tables), 2, 2.6)
     for axes, control in zip(panels, tables, strict=True):
         assert control.x is not None
-        x = np.append(control.x, max(control.x[-1], design.samples[-1]["t"]))
-        style = "steps-post" if control.kind == "step" else "default"
+        x = np.append(control.x, max([control.x[-1], *(s["t"] for s in design.samples if s["t"] < np.inf)]))
+        style = {"step": "steps-post", "step-end": "steps-pre"}.get(control.kind, "default")
         axes.axhspan(control.lower, control.upper, color="#f5f7f9", zorder=0)
         axes.plot(x, [*control.start, control.start[-1]], drawstyle=style, linewidth=4, **_LOOKS["start"])
         y = design.controls[control.name]
@@ -115,14 +115,16 @@ def _samples(task: Task, samples: Mapping[str, Samples]) -> Markup:
     figure, panels = _panels(len(schedules), 2, 2.8)
     for axes, schedule in zip(panels, schedules, strict=True):
         profile = len(set(schedule.times)) == 1 and schedule.places > 1
-        axis = task.model.coordinates[0] if profile else "t"
+        axis = next(iter(schedule.columns)) if profile else "t"
         for key, look in _LOOKS.items():
-            own = [s for s in samples[key] if s["observable"] == schedule.name]
+            own = [
+                s for s in samples[key] if s["observable"] == schedule.name and (profile or s["t"] < np.inf)
+            ]
             x = [s["position"][axis] if profile else s["t"] for s in own]
             y, sigma = ([s[part] for s in own] for part in ("expected", "sigma"))
             axes.errorbar(x, y, sigma, fmt="o", markersize=6 if key == "start" else 3.5, **look)
         if not profile:
-            marks = np.unique(schedule.times)
+            marks = np.unique(schedule.times[np.isfinite(schedule.times)])
             axes.plot(marks, 0 * marks, "|", color="#5b6672", transform=axes.get_xaxis_transform())
         axes.set(title=plain(schedule.name) + f" at t = {schedule.times[0]:g}" * profile, xlabel=plain(axis))
     return _finished(figure, "The expected value of each sample")

@@ -1,7 +1,7 @@
 """Designing an experiment, from the problem to the saved plan."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -17,6 +17,7 @@ from fieldfit.design.descent import Descent, Point
 from fieldfit.design.folder import require_vacant, save
 from fieldfit.design.numerical_error import check_design
 from fieldfit.design.objective import Rejected, Trial
+from fieldfit.design.options import idle_options
 from fieldfit.design.result import Design
 from fieldfit.design.search import search
 from fieldfit.design.task import Task
@@ -44,14 +45,15 @@ def design_experiment(
         out: A folder for the plan, its empty data sheet and the report.
         overwrite: Replace the plan in `out`.
         numerical_error: False leaves out the second solution, from which the error is estimated.
-        **method: As for `fit`.
+        **method: As for `fit`. A `solver` is only written into the plan, and draws a warning.
 
     Raises:
         InputError: The input is wrong.
         ComputationError: The start cannot be simulated.
     """
     problem, folder = prepare_problem(problem, data, method), None if out is None else Path(out)
-    return run(problem, folder, overwrite, numerical_error=is_wanted(numerical_error))
+    given = [key for key, value in {**method, "data": data}.items() if value is not None]
+    return run(problem, folder, overwrite, numerical_error=is_wanted(numerical_error), given=given)
 
 
 def run(
@@ -60,7 +62,9 @@ def run(
     overwrite: bool,
     show: Callable[[str], None] = lambda _: None,
     numerical_error: bool = True,
+    given: Collection[str] = (),
 ) -> Design:
+    """`given` names the options with which the caller has changed the problem."""
     began, task = time.perf_counter(), Task(problem)
     folder = None if out is None else OutputFolder(out, overwrite=bool(overwrite))
     if folder:
@@ -88,6 +92,7 @@ def run(
     show("checking the design")
     objective.trial(best.trial.controls)  # the grid is judged at the last simulation
     warnings, paused = task.warnings(), time.perf_counter()
+    warnings += idle_options(task, [*given, *["overwrite"] * bool(overwrite)], folder is not None)
     errors, doubts = check_design(task, best) if numerical_error else (None, [])
     checking = time.perf_counter() - paused
     gap = derivative_error(objective, first, gradients) if gradients else None
@@ -162,15 +167,13 @@ def _samples(task: Task, point: Point) -> list[dict[str, Any]]:
     sampling, found = task.sampling, []
     rows = {sampling.last[row]: row for row in np.flatnonzero(sampling.shares(point.weights))}
     for schedule in sampling.schedules:
-        positions = schedule.observable.positions
         for (moment, place), index in np.ndenumerate(schedule.indices):
             if index in rows:
-                position = () if positions is None else positions[place].tolist()
                 found.append(
                     {
                         "observable": schedule.name,
                         "t": float(schedule.times[moment]),
-                        "position": dict(zip(task.model.coordinates, position, strict=False)),
+                        "position": {axis: float(column[place]) for axis, column in schedule.columns.items()},
                         "expected": float(point.trial.values[rows[index]]),
                         "sigma": float(point.trial.sigma[rows[index]]),
                     }

@@ -1,14 +1,16 @@
 """`[design.samples]`: the measurements that could be made, and how many of them will be."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from fieldfit.base.arrays import Array, Indices
 from fieldfit.base.section import Section
-from fieldfit.model.model import Model, Observable, depends_on_position
+from fieldfit.fitting.variables import at_rows
+from fieldfit.model.model import Model, Observable
+from fieldfit.model.rows import columns_of, depends_on_time
 from fieldfit.simulation.readout import Request
 
 _MOST_SAMPLES = 100_000
@@ -25,19 +27,18 @@ class Schedule:
     first: int
     """The number of its first sample among those of all observables."""
     total_sigma: float | None
+    columns: dict[str, Array]
+    """The coordinates and the variables of each place."""
+    request: Request
 
     @property
     def places(self) -> int:
-        return 1 if self.observable.positions is None else len(self.observable.positions)
+        return len(self.request.times) // len(self.times)
 
     @property
     def indices(self) -> Indices:
         """Its samples by (time, place)."""
         return self.first + np.arange(len(self.times) * self.places).reshape(-1, self.places)
-
-    @property
-    def request(self) -> Request:
-        return Request(np.repeat(self.times, self.places), np.tile(np.arange(self.places), len(self.times)))
 
 
 @dataclass(frozen=True)
@@ -81,26 +82,32 @@ def _budget(section: Section, schedules: list[Schedule]) -> Budget:
 
 def _schedule(entry: Section, name: str, model: Model, first: int) -> Schedule:
     observable = model.observables[name]
-    coordinates = model.coordinates if depends_on_position(observable.value) else ()
+    coordinates = columns_of(model, observable)
     entry.allow(["times", "choose", *coordinates, *(["total_sigma"] if observable.average else [])])
-    times, axes = np.sort(_points(entry, "times")), [_points(entry, x) for x in coordinates]
+    timed = "times" in entry or depends_on_time(model, observable)
+    times = np.sort(_points(entry, "times")) if timed else np.array([model.t_start])
+    axes = [_points(entry, x) for x in coordinates]
     if len(times) * np.prod([float(len(axis)) for axis in axes]) > _MOST_SAMPLES:
         raise entry.error("", f"these are more than {_MOST_SAMPLES:,} samples. Space them more widely.")
     if (model.fields or model.states) and times[0] < model.t_start:
         raise entry.error("times", f"{times[0]:g} lies before the start, {model.t_start:g}. Drop that time.")
+    if observable.average and np.isinf(times[-1]):
+        raise entry.error("times", "an average needs a finite interval. Sample the value itself at inf.")
     if observable.average and not (np.diff(times, prepend=model.t_start) > 0).all():
         raise entry.error("times", "an average needs an interval. Drop the start, and times that repeat.")
-    positions = np.unique(list(product(*axes)), axis=0) if axes else None
-    total_sigma = entry.positive("total_sigma", None)
-    return Schedule(name, replace(observable, positions=positions), times, first, total_sigma)
+    places = np.unique(list(product(*axes)), axis=0) if axes else np.zeros((1, 0))
+    columns = dict(zip(coordinates, places.T, strict=True))
+    rows = {axis: np.tile(column, len(times)) for axis, column in columns.items()}
+    observable, request = at_rows(model, observable, np.repeat(times, len(places)), rows)
+    return Schedule(name, observable, times, first, entry.positive("total_sigma", None), columns, request)
 
 
 def _points(entry: Section, key: str) -> Array:
     """A list, or a range with both its ends."""
     if not isinstance(entry.require(key, "[1, 2, 3]"), Mapping):
-        if not entry.numbers(key):
+        if not entry.items(key):
             raise entry.error(key, "the list is empty. Give at least one value.")
-        return np.array(entry.numbers(key))
+        return np.array(entry.times(key) if key == "times" else entry.numbers(key))
     span = entry.section(key)
     span.allow(["from", "to", "step"])
     for part, example in (("from", "1"), ("to", "10"), ("step", "0.5")):

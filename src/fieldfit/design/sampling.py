@@ -49,9 +49,7 @@ class Sampling:
         """The sample that each row ends with."""
         self._pooled = np.flatnonzero(lengths)
         self._before, self._lengths = before.astype(np.int64)[self._pooled], lengths[self._pooled]
-        self._steps = np.concatenate(
-            [np.repeat(np.diff(s.times, prepend=t_start), s.places) for s in schedules]
-        )
+        self._steps = np.concatenate([np.repeat(np.diff(self._ends(s)), s.places) for s in schedules])
 
     def measurements(self, simulated: Array) -> Array:
         """The rows, from the simulated samples along the first axis. Each average there has one interval."""
@@ -105,9 +103,14 @@ class Sampling:
             taken[budget.samples[np.argsort(-weights[budget.samples], kind="stable")[budget.count :]]] = 0
         return taken
 
+    def _ends(self, schedule: Schedule) -> Array:
+        """Those of the intervals of an average. Other samples have none, and may be at an infinite time."""
+        times: Array = np.r_[self._t_start, schedule.times]
+        return times if schedule.observable.average else np.zeros(len(times))
+
     def _rows(self, schedule: Schedule, samples: Indices, first: int) -> Array:
         """By row: the sample before it (or -1), its last sample, a pooled length (or 0), and its noise."""
-        observable, times = schedule.observable, np.r_[self._t_start, schedule.times]
+        observable, times = schedule.observable, self._ends(schedule)
         pooled = observable.average and samples[0] in self.optional
         i, j = np.triu_indices(len(times), 1) if pooled else (np.arange(len(samples)) + k for k in (0, 1))
         if pooled:

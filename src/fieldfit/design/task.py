@@ -10,14 +10,16 @@ from fieldfit.design.controls import Controls
 from fieldfit.design.criteria import MEANINGS, Criterion
 from fieldfit.design.forecast import Forecast
 from fieldfit.design.objective import DesignObjective
+from fieldfit.design.planned import planned_model
 from fieldfit.design.prior_information import PriorInformation
 from fieldfit.design.samples import read_samples
 from fieldfit.design.sampling import Sampling
 from fieldfit.fitting.method import Method, method_of
+from fieldfit.fitting.objective import Objective
+from fieldfit.fitting.table_warnings import table_warnings
 from fieldfit.model.documents import locate
-from fieldfit.model.model import depends_on_position
 from fieldfit.model.problem import Problem, load
-from fieldfit.model.reader import read_model
+from fieldfit.model.rows import columns_of
 
 _KEYS = ("criterion", "controls", "samples", "choose", "constraints", "shifts", "starts", "max_iterations")
 _SHIFTS = [0.5, 0.8, 1.25, 2.0]
@@ -31,7 +33,7 @@ class Task:
         section.allow(
             [*_KEYS, "earlier", *(["rival"] if name == "discrimination" else ["parameters", "scale"])]
         )
-        self.model = model = read_model(internal(problem).root)
+        self.model = model = planned_model(problem)
         self.controls = Controls(section.section("controls"), internal(problem).root)
         self.sampling = Sampling(*read_samples(section, model), model.t_start)
         self.starts, self.max_iterations = self._count("starts", 1), self._count("max_iterations", 200)
@@ -42,11 +44,19 @@ class Task:
         """Whether the problem's data belong to the study."""
         self.units: dict[str, float] = {}
         """By parameter of interest, what the criterion measures it in."""
+        self._earlier: Objective | None = None
         self._controlled = self.controls.model(problem, section.section("constraints").content)
         self.objective = self._discrimination() if name == "discrimination" else self._estimation(name)
 
     def warnings(self) -> list[CodedWarning]:
-        found = self.objective.forecast.warnings()
+        simulation, prediction = self.objective.forecast.last_run
+        values = np.array([parameter.start for parameter in simulation.parameters])
+        found = [
+            *internal(self.problem).inheritance.warnings,
+            *self.objective.forecast.warnings(),
+            *table_warnings(simulation, values, prediction),
+            *(self._earlier.warnings() if self._earlier else ()),
+        ]
         for schedule in self.sampling.schedules:
             observable = schedule.observable
             if not (observable.sigma or observable.relative_sigma or schedule.total_sigma):
@@ -57,11 +67,11 @@ class Task:
                         [schedule.name],
                     )
                 )
-        return found
+        return list(dict.fromkeys(found))
 
     def _estimation(self, name: str) -> DesignObjective:
         prior = PriorInformation(self.problem, self.model, self.method, self.earlier)
-        sizes, section = prior.sizes, self._section
+        sizes, section, self._earlier = prior.sizes, self._section, prior.earlier
         wanted = section.items("parameters") if "parameters" in section else self.model.free
         for each in wanted:
             if not isinstance(each, str) or each not in sizes:
@@ -97,10 +107,7 @@ class Task:
         model = self.controls.model(rival, {})
         for schedule in schedules:
             ours, its = schedule.observable, model.observables.get(schedule.name)
-            if not its or (its.average, depends_on_position(its.value)) != (
-                ours.average,
-                ours.positions is not None,
-            ):
+            if not its or (its.average, set(columns_of(model, its))) != (ours.average, set(schedule.columns)):
                 raise section.error("rival", f"it has no observable like '{schedule.name}'. Give it one.")
         forecast, other = self._forecast({}), Forecast(model, self.method, self.controls, schedules, {})
         return DesignObjective(

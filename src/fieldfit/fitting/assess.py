@@ -48,7 +48,7 @@ def _digest(all_series: Iterable[Fitted]) -> str:
     digests = []
     for series in all_series:
         table = np.vstack([series.measured, *series.positions.values(), series.times]) + 0.0  # no -0.0
-        if not np.diff(series.times).all():
+        if (series.times[1:] == series.times[:-1]).any():
             table = table[:, np.lexsort(table)]
         digests.append(hashlib.sha256(table.astype("<f8").tobytes()).digest())
     return hashlib.sha256(b"".join(sorted(digests))).hexdigest()

@@ -6,11 +6,12 @@ import numpy as np
 
 from fieldfit.base.errors import ComputationError
 from fieldfit.base.failure import Failure
-from fieldfit.base.findings import Code, CodedWarning
+from fieldfit.base.findings import Code, CodedWarning, finding_of
 from fieldfit.base.internal import internal
 from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.simulate import simulate_problem
+from fieldfit.fitting.variables import without_variables
 from fieldfit.model.problem import Problem
 from fieldfit.output.json_values import FORMAT, strict_json
 
@@ -20,7 +21,9 @@ def check(problem: Problem, numerical_error: bool = True) -> tuple[dict[str, Any
     method, experiments = method_of(problem), internal(problem).experiments
     has_times = any(experiment.measurements for experiment in experiments)
     times = None if has_times else [max(e.model.t_start for e in experiments)]
-    simulated = simulate_problem(problem, times, numerical_error=numerical_error and has_times)
+    simulated = simulate_problem(
+        problem, times, numerical_error=numerical_error and has_times, variables=False
+    )
     residuals, warnings = None, simulated.warnings
     if any(experiment.has_data for experiment in experiments):
         objective = Objective(problem, method)
@@ -28,18 +31,24 @@ def check(problem: Problem, numerical_error: bool = True) -> tuple[dict[str, Any
         if isinstance(evaluation, Failure):
             raise ComputationError(f"{problem.file}: {evaluation}")
         residuals = evaluation.residuals
+        if any(o.value.has("variable") for e in experiments for o in e.model.observables.values()):
+            said = {(finding_of(each).code, *finding_of(each).about) for each in warnings}
+            warnings += [
+                w for w in objective.warnings() if (finding_of(w).code, *finding_of(w).about) not in said
+            ]
     else:
         warnings.append(
             CodedWarning(
                 Code.NO_DATA, "there are no measurements, so the problem can be simulated but not fitted."
             )
         )
-    discretizations = (method.discretizer.create().discretize(e.model) for e in experiments)
+    plain = (without_variables(e.model, {}, method.discretizer.create()) for e in experiments)
+    discretizations = (discretizer.discretize(model) for model, _, discretizer in plain)
     return {
         "format": FORMAT,
         "name": problem.name,
         "parameters": list(problem.parameters),
-        "observables": list(simulated.observables),
+        "observables": [e.qualified(name) for e in experiments for name in e.model.observables],
         "unknowns": sum(len(block.rows) for each in discretizations for block in each.blocks),
         "measurements": 0 if residuals is None else len(residuals),
         "residual": None if residuals is None else float(residuals @ residuals),

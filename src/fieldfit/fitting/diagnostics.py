@@ -44,7 +44,7 @@ def _neighbours(series: Fitted) -> Iterator[tuple[str, Array, Array]]:
     for axis, along in axes.items() if series.positions else ():
         others = [values for name, values in axes.items() if name != axis]
         order = np.lexsort([along, *others])
-        same = np.all([np.diff(values[order]) == 0 for values in others], axis=0)
+        same = np.all([values[order[1:]] == values[order[:-1]] for values in others], axis=0)
         if same.sum() >= len(order) / 3:
             any_lines = True
             yield axis, residuals[order[:-1][same]], residuals[order[1:][same]]

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldfit.base.arrays import Array, Indices
 from fieldfit.base.errors import InputError
 from fieldfit.data import Series
-from fieldfit.data.fitted import Fitted, Noise
+from fieldfit.data.fitted import Noise
+from fieldfit.fitting.variables import at_rows
 from fieldfit.model.model import Model, Observable
 from fieldfit.model.problem import Experiment
 from fieldfit.simulation.readout import Request
@@ -31,23 +31,11 @@ def measured(experiment: Experiment) -> Measured:
     series = measurements.series if measurements else {}
     observables, requests = {}, {}
     for name, each in series.items():
-        positions, places = distinct_positions(model, each)
-        observables[name] = replace(model.observables[name], positions=positions)
-        requests[name] = Request(each.times, places)
+        observables[name], requests[name] = at_rows(
+            model, model.observables[name], each.times, each.positions
+        )
     noise = {name: _noise(experiment, name, observables[name], each) for name, each in series.items()}
     return Measured(replace(model, observables=observables), series, requests, noise)
-
-
-def distinct_positions(model: Model, series: Series | Fitted) -> tuple[Array | None, Indices]:
-    """The places of a series, and the row of each measurement's place."""
-    if not series.positions:
-        return None, np.zeros(len(series.times), dtype=np.int64)
-    columns = [series.positions[name] for name in model.coordinates]
-    if len(columns) == 1:
-        distinct, places = np.unique(columns[0], return_inverse=True)
-        return distinct[:, None], places
-    distinct, places = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-    return distinct, places.ravel()
 
 
 def _noise(experiment: Experiment, name: str, observable: Observable, series: Series) -> Noise:

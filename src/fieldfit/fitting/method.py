@@ -10,6 +10,7 @@ from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.base.internal import internal
 from fieldfit.discretization.discretizer import Discretizer
 from fieldfit.fitting.shooting_options import ShootingOptions, read_shooting
+from fieldfit.fitting.variables import without_variables
 from fieldfit.model.documents import with_plugin
 from fieldfit.model.model import Model
 from fieldfit.model.problem import Problem, load
@@ -61,7 +62,10 @@ class Method:
         self, model: Model, requests: Mapping[str, Request], discretizer: Discretizer | None = None
     ) -> Simulation:
         safeguards = replace(self.safeguards, scaled=bool(getattr(self.integrator.options, "scaled", False)))
-        return Simulation(model, discretizer or self.discretizer.create(), requests, safeguards)
+        model, requests, discretizer = without_variables(
+            model, requests, discretizer or self.discretizer.create()
+        )
+        return Simulation(model, discretizer, requests, safeguards)
 
     def as_run(self, integrator: Integrator) -> "tuple[Method, list[CodedWarning]]":
         """The method that `create_integrator`'s result has ended with, and the notice if that is another."""

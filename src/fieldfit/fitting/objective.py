@@ -18,6 +18,7 @@ from fieldfit.data.fitted import Fitted
 from fieldfit.fitting.experiment_residuals import ExperimentResiduals, predict, typical_sizes
 from fieldfit.fitting.method import Method
 from fieldfit.fitting.products import Share, stacked
+from fieldfit.fitting.table_warnings import table_warnings
 from fieldfit.model.model import Constraint
 from fieldfit.model.problem import Experiment, Problem
 from fieldfit.optimize.algebra import norm
@@ -228,6 +229,7 @@ class Objective:
         if self.last:
             for part, prediction in zip(self.parts, self.last[1], strict=True):
                 found += part.simulation.review(self.last[0][part.columns], prediction)
+                found += table_warnings(part.simulation, self.last[0][part.columns], prediction)
         return list(dict.fromkeys([*found, *self.method.as_run(self.integrator)[1]]))
 
     def _common(self, key: str, read: Callable[[Section], T]) -> T:

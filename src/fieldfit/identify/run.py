@@ -23,7 +23,8 @@ from fieldfit.identify.physics import Law
 from fieldfit.identify.record import Record
 from fieldfit.identify.result import Identification
 from fieldfit.identify.stages import Stages
-from fieldfit.model.documents import merge_documents, read_document, resolve_extends
+from fieldfit.model.documents import merge_documents
+from fieldfit.model.inheritance import read_document, resolve_extends
 from fieldfit.output.folder import OutputFolder
 
 

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,9 @@ FORMAT = 1
 BUILT_IN = Path(__file__).parent.parent / "problems"
 SHARED_OPTIONS = ("points", "grading", "rtol", "atol", "scaled")
 """Those that pass from one plugin to another that takes its place."""
-_NAMED = ("constants", "parameters", "definitions", "tables")
+NAMED = ("constants", "parameters", "definitions", "tables")
+TABLE_SHAPE = ("kind", "outside", "gaps", "period", "spacing")
+"""The keys of a table that hold wherever its points come from."""
 
 
 def built_in_problems() -> dict[str, Path]:
@@ -50,21 +53,7 @@ def locate(name: str | PathLike[str], folder: Path = Path()) -> Path:
     raise InputError(f"there is no file or built-in problem {shown(str(name))}. {hint}")
 
 
-def read_document(file: Path) -> Document:
-    return resolve_extends(_parsed(file), file)
-
-
-def resolve_extends(content: Mapping[str, Any], file: Path | None) -> Document:
-    """The document with all that it extends merged in."""
-    document, *later = _lineage(content, file, (file.resolve(),) if file else (), set())
-    for own in later:
-        if "experiments" in own and isinstance(document.get("data"), Mapping):
-            document["data"] = {k: v for k, v in document["data"].items() if k not in ("file", "values")}
-        document = merge_documents(document, own)
-    return document
-
-
-def _parsed(file: Path) -> Document:
+def parse_document(file: Path) -> Document:
     text = read_text(file)
     try:
         return tomllib.loads(text)
@@ -73,10 +62,14 @@ def _parsed(file: Path) -> Document:
         raise InputError(message, "", file) from None
 
 
+def lineage(content: Mapping[str, Any], file: Path | None) -> Iterator[tuple[str, Section]]:
+    """The name and the own keys of each ancestor, once and after its own ancestors, and then of this file."""
+    return _lineage(content, file, (file.resolve(),) if file else (), set())
+
+
 def _lineage(
     content: Mapping[str, Any], file: Path | None, chain: tuple[Path, ...], seen: set[Path]
-) -> Iterator[Document]:
-    """The own keys of each ancestor, once and after its own ancestors, and then those of this file."""
+) -> Iterator[tuple[str, Section]]:
     root = Section(content, "", file)
     if root.integer("format", FORMAT) != FORMAT:
         message = f"this version reads format {FORMAT} only. Upgrade fieldfit, or correct it."
@@ -92,20 +85,27 @@ def _lineage(
             raise root.error("extends", f"{parent_file.name} extends this file in turn. Break the circle.")
         if path not in seen:
             seen.add(path)
-            *older, own = _lineage(_parsed(parent_file), parent_file, (*chain, path), seen)
+            *older, (_, own) = _lineage(parse_document(parent_file), parent_file, (*chain, path), seen)
             yield from older
-            yield _anchored({key: value for key, value in own.items() if key != "name"}, path.parent)
-    yield {key: value for key, value in content.items() if key != "extends"}
+            keys = {key: value for key, value in own.content.items() if key != "name"}
+            yield name, replace(own, content=_anchored(keys, path.parent))
+    yield "", replace(root, content={key: value for key, value in content.items() if key != "extends"})
+
+
+def bare_name(key: object) -> str:
+    """That of a definition, without its arguments."""
+    return str(key).partition("(")[0].strip()
 
 
 def merge_documents(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
     """`base` with `changes` key by key. A name that moves to another section leaves its old one."""
     base, changes = dict(base), dict(changes)
-    for home in _NAMED:
+    for home in NAMED:
         if not isinstance(changes.get(home), Mapping):
             continue
-        for other in _NAMED:
-            if other == home or not isinstance(base.get(other), Mapping):
+        taken = set(map(bare_name, changes[home]))
+        for other in NAMED:
+            if not isinstance(base.get(other), Mapping):
                 continue
             if (home, other) == ("parameters", "constants"):
                 changes[home] = {
@@ -114,9 +114,21 @@ def merge_documents(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Docu
                     else entry
                     for name, entry in changes[home].items()
                 }
-            base[other] = {name: value for name, value in base[other].items() if name not in changes[home]}
+            base[other] = {
+                key: value
+                for key, value in base[other].items()
+                if bare_name(key) not in taken or (other == home and key in changes[home])
+            }
     merged: Document = _merged(base, changes, ())
+    if "steady" not in changes and _starts_steady(base) and not _starts_steady(merged):
+        merged.pop("steady", None)
     return merged
+
+
+def _starts_steady(document: Document) -> bool:
+    homes = [document[home] for home in ("fields", "states") if isinstance(document.get(home), Mapping)]
+    entries = [entry for home in homes for entry in home.values() if isinstance(entry, Mapping)]
+    return any(str(entry.get("initial")) == "steady" for entry in entries)
 
 
 def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
@@ -127,7 +139,11 @@ def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or path[-1:] == ("values",):
         return new
     if path[:1] == ("tables",) and "file" in old and "file" not in new and isinstance(new.get("x"), list):
-        old = {key: old[key] for key in old if key == "kind"}
+        old = {key: old[key] for key in old if key in TABLE_SHAPE}
+    if path[:1] == ("tables",) and new.get("outside", "repeat") != "repeat":
+        old = {key: old[key] for key in old if key != "period"}
+    if path[:1] in (("fields",), ("states",)) and str(new.get("initial", "steady")) != "steady":
+        old = {key: old[key] for key in old if key != "guess"}
     if (path == ("data",) or (len(path) == 2 and path[0] == "experiments")) and (
         "file" in new or "values" in new
     ):

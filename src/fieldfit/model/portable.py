@@ -10,7 +10,7 @@ import numpy as np
 from fieldfit.base.internal import internal
 from fieldfit.base.section import Section
 from fieldfit.data import DATA_KEYS, Measurements, read_columns
-from fieldfit.model.documents import Document, merge_documents
+from fieldfit.model.documents import TABLE_SHAPE, Document, merge_documents
 from fieldfit.model.problem import Experiment, Problem, problem_of
 
 
@@ -54,14 +54,16 @@ def _without_files(data: Mapping[str, Any]) -> Document:
 def _table(table: Section) -> Document:
     if "file" not in table:
         return dict(table.content)
-    x, y = read_columns(table, ["x", "y"])
-    return {"x": x.tolist(), "y": y.tolist(), "kind": table.text("kind", "linear")}
+    shape = {key: table.content[key] for key in TABLE_SHAPE if key in table}
+    x, y = read_columns(table, ["x", "y"], gaps=bool(shape.keys() - {"kind"}))
+    return {"x": x.tolist(), "y": y.tolist(), "kind": "linear"} | shape
 
 
 def _columns(experiment: Experiment, measurements: Measurements) -> Document:
-    """The long layout, unless an observable has taken the name of its column of labels."""
+    """The long layout, unless an observable or a variable has taken the name of one of its columns."""
     observables = experiment.model.observables
-    is_long = "observable" not in observables
+    axes = {axis for series in measurements.series.values() for axis in series.positions}
+    is_long = "observable" not in observables and axes.isdisjoint(["observable", "value", "sigma"])
     blocks: list[Document] = []
     for name, series in measurements.series.items():
         value, sigma = ("value", "sigma") if is_long else (name, f"{name}_sigma")
@@ -69,7 +71,8 @@ def _columns(experiment: Experiment, measurements: Measurements) -> Document:
         if series.sigma is not None:
             blocks[-1][sigma] = series.sigma
     unmeasured = np.setdiff1d(measurements.times, np.concatenate([[], *(block["t"] for block in blocks)]))
-    blocks.append({"t": unmeasured, "value" if is_long else "observable": unmeasured * np.nan})
+    empty = "value" if is_long else "observable" if "observable" in observables else next(iter(observables))
+    blocks.append({"t": unmeasured, empty: unmeasured * np.nan})
     sizes = [len(block["t"]) for block in blocks]
     columns = {
         key: np.concatenate([block.get(key, block["t"] * np.nan) for block in blocks])

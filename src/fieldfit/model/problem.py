@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,10 +13,12 @@ from fieldfit.base.errors import InputError, suggest
 from fieldfit.base.parameters import Parameter
 from fieldfit.base.section import Section
 from fieldfit.data import DATA_KEYS, Measurements, read_measurements
-from fieldfit.model.documents import Document, locate, merge_documents, read_document, resolve_extends
+from fieldfit.model.documents import Document, locate, merge_documents, parse_document
 from fieldfit.model.fitted_tables import with_tables_spelled_out
-from fieldfit.model.model import Model, depends_on_position
+from fieldfit.model.inheritance import Inheritance, resolve_inheritance
+from fieldfit.model.model import Model
 from fieldfit.model.reader import read_model
+from fieldfit.model.rows import columns_of, depends_on_time
 
 _SECTIONS = (
     "format",
@@ -41,7 +43,7 @@ _SECTIONS = (
     "experiments",
     "method",
 )
-_DATA = (*DATA_KEYS, "values", "scale", "sigma_known", "loss")
+_DATA = (*DATA_KEYS, "values", "variables", "scale", "sigma_known", "loss")
 _OWN = ("constants", "tables", "parameters", "steady")
 
 
@@ -60,11 +62,14 @@ class Experiment:
         if "file" not in self.data and "values" not in self.data:
             return None
         model = self.model
-        needs = {
-            n: model.coordinates if depends_on_position(o.value) else () for n, o in model.observables.items()
-        }
         return read_measurements(
-            self.data, needs, self.data.content.get("values"), coordinates=model.coordinates
+            self.data,
+            {name: columns_of(model, o) for name, o in model.observables.items()},
+            self.data.content.get("values"),
+            coordinates=[*model.coordinates, *self.data.items("variables")],
+            timeless={
+                n: model.t_start for n, o in model.observables.items() if not depends_on_time(model, o)
+            },
         )
 
     @property
@@ -85,6 +90,7 @@ class _Statement:
     root: Section
     """The same, with the fitted tables spelled out."""
     experiments: list[Experiment]
+    inheritance: Inheritance
 
 
 class Problem:
@@ -97,18 +103,18 @@ class Problem:
     def __init__(self, **keys: Any) -> None:
         if "data" in keys:
             keys["data"] = _data_section(keys["data"])
-        self._read(resolve_extends(keys, None), None)
+        self._read(*resolve_inheritance(keys, None), None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return problem_of, (self._internal.document, self.file)
+        return problem_of, (self._internal.document, self.file, self._internal.inheritance)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r} with parameters {', '.join(self.parameters)}>"
 
-    def _read(self, document: Document, file: Path | None) -> None:
+    def _read(self, document: Document, inheritance: Inheritance, file: Path | None) -> None:
         self.file = file
         root = with_tables_spelled_out(Section(document, "", file))
-        root.allow([*_SECTIONS, "extends"])
+        root.allow([*_SECTIONS, "extends", "offers", "replaces"])
         root.section("method").allow(["discretizer", "integrator", "sensitivity", "solver", "shooting"])
         data, experiments = root.section("data"), root.section("experiments")
         data.allow(_DATA)
@@ -118,7 +124,9 @@ class Problem:
         if not experiments or "file" in data or "values" in data:
             model = read_model(root)
             each.insert(0, Experiment("", model, data, {name: name for name in model.parameters}))
-        self._internal = _Statement(document, root, each)
+        if warnings := inheritance.warnings:
+            each = [replace(e, model=replace(e.model, warnings=[*warnings, *e.model.warnings])) for e in each]
+        self._internal = _Statement(document, root, each, inheritance)
         found = {
             name: experiment.model.parameters[own].renamed(experiment.parameter_names)
             for experiment in each
@@ -141,7 +149,10 @@ class Problem:
                 raise InputError(
                     f"these data belong to none of the experiments. {remedy}", "experiments", self.file
                 )
-        return problem_of(merge_documents(self._internal.document, keys), self.file)
+        document, inheritance = self._internal.inheritance.extended(
+            self._internal.document, Section(keys, "", self.file)
+        )
+        return problem_of(document, self.file, inheritance)
 
     def with_values(self, values: Mapping[str, float], *, bounded: bool = True) -> Problem:
         """This problem with other constants or starts.
@@ -162,7 +173,7 @@ class Problem:
                     document = {**document, "experiments": {**document["experiments"], experiment: merged}}
                 else:
                     document = merge_documents(document, change)
-        return problem_of(document, self.file) if values else self
+        return problem_of(document, self.file, self._internal.inheritance) if values else self
 
     def _homes(self, name: str) -> list[tuple[str, str, str]]:
         """Where a name is set: the experiment or "", the section, and the name there."""
@@ -226,10 +237,11 @@ def _data_section(data: Any) -> Document:
     return {"values": data}
 
 
-def problem_of(document: Document, file: Path | None) -> Problem:
+def problem_of(document: Document, file: Path | None, inheritance: Inheritance | None = None) -> Problem:
     """The problem of a document that extends nothing. Its relative paths begin beside `file`."""
     problem = Problem.__new__(Problem)
-    problem._read(document, file)  # noqa: SLF001  (its second constructor, which a method would make public)
+    # This is its second constructor, which a method would make public.
+    problem._read(document, inheritance or Inheritance(), file)  # noqa: SLF001
     return problem
 
 
@@ -240,4 +252,5 @@ def load(problem: str | PathLike[str]) -> Problem:
         problem: A problem file, a folder that holds `problem.toml`, or a name from `fieldfit list`.
     """
     file = locate(problem)
-    return problem_of(read_document(file), file)
+    document, inheritance = resolve_inheritance(parse_document(file), file)
+    return problem_of(document, file, inheritance)

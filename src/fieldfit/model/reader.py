@@ -216,6 +216,9 @@ def _observable(observables: Section, name: str, scope: Scope) -> Observable:
     entry.allow(["value", "average", "sigma", "relative_sigma"])
     value = scope.expression(entry, "value")
     noise = entry.positive("sigma", None), entry.positive("relative_sigma", None)
+    if value.has("variable") and entry.flag("average", False):
+        remedy = "Integrate the part without it in a state, or divide the measurements by its factor."
+        raise entry.error("average", f"a column under `variables` has no mean over time. {remedy}")
     return Observable(value, entry.path, entry.flag("average", False), *noise)
 
 
@@ -229,7 +232,7 @@ def _constraint(constraints: Section, name: str, scope: Scope) -> Constraint:
     if isinstance(text, Mapping):
         entry = constraints.section(name)
         entry.allow(["require", "times"])
-        text, times = entry.require("require", '"a <= b"'), entry.numbers("times")
+        text, times = entry.require("require", '"a <= b"'), entry.times("times")
     left, sign, right = scope.relation(constraints, name, text, "<=", ">=", "=", "==", "<", ">")
     value = settled(right - left if "<" in sign else left - right)
     if varies(value) and not times:

@@ -61,6 +61,11 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) 
         writer.writerows(map(cell, row) for row in rows)
 
 
+def time_cell(t: float) -> float | str:
+    """The steady state is written as the readers of data take it."""
+    return "inf" if t == math.inf else t
+
+
 def cell(value: Any) -> Any:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     if isinstance(value, float):

@@ -91,16 +91,27 @@ def _equations(problem: Problem) -> Iterator[tuple[str, list[tuple[Markup, str]]
     yield "Domain", extent(document.get("domain", {}), model.geometry) + regions
     for name, entry in {**document.get("fields", {}), **document.get("states", {})}.items():
         found = rows(entry["equation"], note=f"on {entry['on']}" if "on" in entry else "")
-        found += rows(entry.get("initial", []), name, f"at t = {model.t_start:g}")
+        start = f"at t = {model.t_start:g}"
+        if {**model.fields, **model.states}[name].steady:
+            found.append((Markup("{} is at its steady state").format(mathml(name)), start))
+        else:
+            found += rows(entry.get("initial", []), name, start)
+        found += rows(entry.get("initial_rate", []), f"dt({name})", start)
         for key, place in (("boundary", "at {}"), ("interface", "where {} begins")):
             for side, condition in entry.get(key, {}).items():
                 found += rows(condition, note=place.format(side))
         yield f"Equation for {name}", found
     yield "Definitions", named(document.get("definitions", {}))
-    yield (
-        "Events",
-        [row for e in document.get("events", []) for row in named(e["set"], f"set at t = {e['time']}")],
-    )
+    found = named(document.get("steady", {}))
+    for name, entry in document.get("experiments", {}).items():
+        found += named(entry.get("steady", {}), f"in {name}")
+    yield "For the initial steady state", found
+    found = []
+    for event in document.get("events", []):
+        found += named(
+            event["set"], f"set when {event['when']}" if "when" in event else f"set at t = {event['time']}"
+        )
+    yield "Events", found
     found = []
     for name, entry in document.get("observables", {}).items():
         entry = entry if isinstance(entry, Mapping) else {"value": entry}

@@ -33,7 +33,8 @@ transform = "log" for one that spans decades, and prior = { mean = 1, sigma = 0.
 Unknowns of space and time. dt(u) and dx(u) are derivatives, and a boundary condition is
 any equation. where(t < 1, a, b) switches from a to b.""",
     "states": "Unknowns of time alone.",
-    "events": "Jumps of the unknowns at given times.",
+    "steady": "Constants and definitions that differ while the initial steady state is found.",
+    "events": "Jumps of the unknowns at given times, or when a condition comes to hold.",
     "constraints": "What the estimate must satisfy.",
     "stop": "Conditions on the solution that end a simulation. A fit steps back from them.",
     "observables": """\

@@ -13,7 +13,7 @@ from fieldfit.analysis.panels import Panel
 from fieldfit.base.errors import InputError
 from fieldfit.optimize.estimation import Estimation
 from fieldfit.optimize.saved import read_estimation
-from fieldfit.output.files import read_json, write_csv, write_json, write_text
+from fieldfit.output.files import read_json, time_cell, write_csv, write_json, write_text
 from fieldfit.output.folder import OutputFolder
 from fieldfit.output.json_values import FORMAT, strict_json
 
@@ -62,12 +62,15 @@ def _residual_table(result: Estimation) -> tuple[list[str], Iterator[tuple[Any, 
 
     def rows() -> Iterator[tuple[Any, ...]]:
         for s in result.series.values():
-            columns = [s.times, *map(s.positions.get, axes), s.measured, s.fitted, s.measured - s.fitted]
+            columns = [*map(s.positions.get, axes), s.measured, s.fitted, s.measured - s.fitted]
             columns += [s.sigma, s.weighted_residuals]
             for first in range(0, len(s.times), _BATCH):
                 part = slice(first, first + _BATCH)
                 cells = (repeat(None) if column is None else column[part].tolist() for column in columns)
-                yield from zip(repeat(s.experiment), repeat(s.observable), *cells, s.rows[part].tolist())
+                times = map(time_cell, s.times[part].tolist())
+                yield from zip(
+                    repeat(s.experiment), repeat(s.observable), times, *cells, s.rows[part].tolist()
+                )
 
     figures = ["measured", "fitted", "residual", "sigma", "weighted_residual", "row"]
     return ["experiment", "observable", "t", *axes, *figures], rows()

@@ -25,6 +25,9 @@ class Piecewise:
     def through(cls, x: Array, y: Array, kind: str) -> Piecewise:
         coefficients = np.zeros((len(x) + 1, 4))
         coefficients[:, 0] = np.r_[y[0], y]
+        if kind == "step-end":
+            coefficients[:, 0] = np.r_[y, y[-1]]
+            return cls(np.nextafter(x, np.inf), coefficients, x[np.diff(coefficients[:, 0]) != 0])
         if kind == "step":
             return cls(x, coefficients, x[np.diff(coefficients[:, 0]) != 0])
         slopes = np.r_[0, np.diff(y) / np.diff(x), 0]
@@ -36,6 +39,20 @@ class Piecewise:
         coefficients[1:-1] = PchipInterpolator(x, y).c[::-1].T
         # A smooth pulse between two flat stretches could be missed as well.
         return cls(x, coefficients, x[(slopes[1:] == 0) != (slopes[:-1] == 0)])
+
+    def without(self, blanks: Array, kind: str) -> Piecewise:
+        """With 0 between the two ends in each row of `blanks`. A curve must have its knots at those ends."""
+        if not len(blanks):
+            return self
+        # A value that was given at an end stays.
+        low = blanks[:, 0] if kind == "step" else np.nextafter(blanks[:, 0], np.inf)
+        high = np.nextafter(blanks[:, 1], np.inf) if kind == "step-end" else blanks[:, 1]
+        edges = np.column_stack([np.where(np.isinf(blanks[:, 0]), -np.inf, low), high]).ravel()
+        knots = np.union1d(self.knots, edges[np.isfinite(edges)])
+        begins = np.append(-np.inf, knots)
+        coefficients = self.coefficients[self.knots.searchsorted(begins, "right")]
+        coefficients[np.sort(edges).searchsorted(begins, "right") % 2 == 1] = 0.0
+        return Piecewise(knots, coefficients, np.union1d(self.corners, blanks[np.isfinite(blanks)]))
 
     @cached_property
     def origins(self) -> Array:

@@ -28,9 +28,10 @@ def run(options: argparse.Namespace) -> int:
         key: value for key in ("criterion", "starts") if (value := getattr(options, key)) is not None
     }:
         problem = problem.changed(design=chosen)
+    given = [key for key in ("solver", "points", "data") if getattr(options, key) is not None]
     with Progress() as progress:
         design = plan_experiment(
-            problem, options.out, options.overwrite, progress.show, options.numerical_error
+            problem, options.out, options.overwrite, progress.show, options.numerical_error, given
         )
     if options.json:
         print_json(design.to_dict())

@@ -14,7 +14,8 @@ def register(commands: Any) -> None:
 
 
 def list_problems(options: argparse.Namespace) -> int:
-    from fieldfit.model.documents import built_in_cases, built_in_problems, read_document
+    from fieldfit.model.documents import built_in_cases, built_in_problems
+    from fieldfit.model.inheritance import read_document
 
     found, cases = (
         {name: read_document(file).get("description", "") for name, file in files.items()}

@@ -3,14 +3,16 @@
 import argparse
 from typing import Any
 
-from fieldfit.cli.arguments import add_command, add_problem, add_second_opinion, numbers, problem_from
+from fieldfit.cli.arguments import add_command, add_problem, add_second_opinion, problem_from, times
 from fieldfit.cli.display import figure, print_json, print_table, warn
 
 
 def register(commands: Any) -> None:
     parser = add_command(commands, "simulate", "compute the observables at the start values", run)
     add_problem(parser)
-    parser.add_argument("--times", type=numbers, metavar="T,T,...", help="by default the data's")
+    parser.add_argument(
+        "--times", type=times, metavar="T,T,...", help="by default the data's; inf is the steady state"
+    )
     parser.add_argument("--sensitivities", action="store_true", help="also the derivatives by the parameters")
     add_second_opinion(parser)
 

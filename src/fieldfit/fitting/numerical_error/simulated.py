@@ -20,9 +20,9 @@ from fieldfit.fitting.numerical_error.second_opinion import (
     second_opinion,
     time_remedy,
 )
+from fieldfit.fitting.variables import at_each_time
 from fieldfit.model.problem import Problem
 from fieldfit.optimize.identifiability import listed
-from fieldfit.simulation.readout import Request
 
 ALLOWED = 0.01
 ALLOWED_IN_TIME = 0.003
@@ -42,11 +42,17 @@ class _Comparison:
 
 
 def check_simulation(
-    problem: Problem, number: int, tried: Sequence[Method], run: Run, times: Array
+    problem: Problem,
+    number: int,
+    tried: Sequence[Method],
+    run: Run,
+    times: Array,
+    places: Mapping[str, Mapping[str, Array]],
 ) -> tuple[dict[str, float], list[CodedWarning]]:
     """The largest error of each observable of one experiment, and the warnings. Raises FieldfitError.
 
-    `tried` are the method, and what it became if its integrator was changed.
+    `tried` are the method, and what it became if its integrator was changed. `places` has the coordinates
+    and variables of each observable's values.
     """
     unknowns, experiment = run[0].unknowns, internal(problem).experiments[number]
     here = Resolution.of_method(problem, tried[-1], bool(unknowns))
@@ -54,7 +60,7 @@ def check_simulation(
         return dict.fromkeys(map(experiment.qualified, run[0].slices), 0.0), []
 
     def compare(there: Resolution) -> _Comparison:
-        return _compare(*there.settings(problem), number, run, times, extrapolation(here, there))
+        return _compare(*there.settings(problem), number, run, times, places, extrapolation(here, there))
 
     there, whole = second_opinion(here, second_grid(here, run[:1]), tried if unknowns else [], compare)
     culprit, remedy, limit, shown = "grid", "Use more --points, or a grading.", ALLOWED, whole
@@ -74,16 +80,23 @@ def check_simulation(
 
 
 def _compare(
-    problem: Problem, method: Method, number: int, run: Run, times: Array, factor: float
+    problem: Problem,
+    method: Method,
+    number: int,
+    run: Run,
+    times: Array,
+    places: Mapping[str, Mapping[str, Array]],
+    factor: float,
 ) -> _Comparison:
     (first, found), start = run, run[0].model.t_start
-    observables = {
-        name: replace(observable, positions=first.discretization.outputs[name].positions)
-        for name, observable in first.model.observables.items()
+    model, observables, requests = internal(problem).experiments[number].model, {}, {}
+    further = np.append(times, start + _FURTHER * (times[np.isfinite(times)].max(initial=start) - start))
+    wanted = {
+        n: times if o.average or o.value.has("variable") else further for n, o in model.observables.items()
     }
-    model = replace(internal(problem).experiments[number].model, observables=observables)
-    further = np.append(times, start + _FURTHER * (times.max() - start))
-    requests = {name: Request(times if o.average else further) for name, o in observables.items()}
+    for name, own in places.items():
+        observables[name], requests[name] = at_each_time(model, model.observables[name], wanted[name], own)
+    model = replace(model, observables=observables)
     simulation = method.create_simulation(model, requests)
     integrator = method.create_integrator()
     second = simulation.run(integrator, np.array([p.start for p in simulation.parameters]))
@@ -96,19 +109,20 @@ def _compare(
     negligible += _TRACE * reach * (simulation.unknowns != first.unknowns)
     errors, shares = {}, {}
     for name, rows in simulation.slices.items():
-        values = second.values[rows].reshape(len(requests[name].times), -1)
+        values = second.values[rows].reshape(len(wanted[name]), -1)
         misses = np.abs(
             factor * (found.values[first.slices[name]].reshape(len(times), -1) - values[: len(times)])
         )
-        if (positions := observables[name].positions) is not None:
-            misses[times == start] = 0.0  # at its own nodes, the initial profile is exact
+        if (positions := first.discretization.outputs[name].positions) is not None:
+            if not (model.starts_steady or all(field.algebraic for field in model.fields.values())):
+                misses[times == start] = 0.0  # at its own nodes, the initial profile is exact
             _, place, count = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
             misses[:, count[place.ravel()] > 1] = 0.0  # an interface has a node for each side
         errors[name] = float(misses.max())
         # A good profile has a large error at one node if its front is off by a fraction of a cell.
         typical = float(np.sqrt(np.mean(misses**2, axis=1)).max())
         counts = errors[name] > negligible[rows].max()
-        shares[name] = typical / _range(values, requests[name].times == start) if counts else 0.0
+        shares[name] = typical / _range(values, wanted[name] == start) if counts else 0.0
     return _Comparison((simulation, second), errors, shares)
 
 
