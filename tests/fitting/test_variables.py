@@ -1,4 +1,4 @@
-"""Columns of the data as variables, data without times, and the time inf. All data but NIST's are simulated."""
+"""Columns of the data as variables, data without times, and the time inf. Only NIST's data are measured."""
 
 import csv
 import json

@@ -39,7 +39,8 @@ def _tail(z: float) -> float:
 
 def _neighbours(series: Fitted) -> Iterator[tuple[str, Array, Array]]:
     """For each axis, the pairs of residuals that follow each other along it at the same other coordinates."""
-    axes: Mapping[str, Array] = {"time": series.times, **series.positions}
+    first = "time" if series.times[0] < series.times[-1] else "the rows"
+    axes: Mapping[str, Array] = {first: series.times, **series.positions}
     residuals, any_lines = series.weighted_residuals, False
     for axis, along in axes.items() if series.positions else ():
         others = [values for name, values in axes.items() if name != axis]
@@ -49,7 +50,7 @@ def _neighbours(series: Fitted) -> Iterator[tuple[str, Array, Array]]:
             any_lines = True
             yield axis, residuals[order[:-1][same]], residuals[order[1:][same]]
     if not any_lines:
-        yield "time", residuals[:-1], residuals[1:]
+        yield first, residuals[:-1], residuals[1:]
 
 
 def _runs(name: str, series: Fitted, level: float) -> list[CodedWarning]:

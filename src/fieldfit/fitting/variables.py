@@ -26,6 +26,7 @@ from fieldfit.symbolic.operations import POINTWISE
 from fieldfit.symbolic.piecewise import Piecewise
 
 _MOST_COPIES = 200
+_MOST_CELLS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -125,9 +126,15 @@ class _RowOutput:
         self._places, self._copies = request.places[firsts], copies[firsts]
         self._variables = {}
         for variable, column in request.variables.items():
-            table = np.tile(column[firsts], (len(moments), 1))
-            table[moment, self.entries] = column
-            self._variables[node("variable", value=variable)] = _looked_up(moments, table)
+            value = constant(column[firsts])
+            if (column[firsts][self.entries] != column).any():
+                if len(moments) * len(firsts) > _MOST_CELLS:
+                    sizes = f"{len(moments):,} times, and up to {len(firsts):,} rows or positions at one"
+                    raise model.error(observable.key, f"its data have {sizes}. Split them into experiments.")
+                table = np.tile(column[firsts], (len(moments), 1))
+                table[moment, self.entries] = column
+                value = _looked_up(moments, table)
+            self._variables[node("variable", value=variable)] = value
 
     def composed(self, outputs: Mapping[str, Output]) -> Output:
         count, parts = len(self._places), dict(self._variables)
@@ -147,12 +154,10 @@ def _is_leaf(e: Expr) -> bool:
 
 def _looked_up(times: Array, table: Array) -> Expr:
     """The row of the table that belongs to the time."""
-    if (table == table[0]).all():
-        return constant(table[0])
     count, width = table.shape
     starts = np.append(times[0], times[1:] - np.diff(times) / 4)
     row = Piecewise.through(starts, width * np.arange(count, dtype=float), "step")
-    cell = Piecewise.through(np.arange(table.size) - 0.5, table.ravel(), "step")
+    cell = Piecewise.through(np.arange(-0.5, table.size - 1, dtype=float), table.ravel(), "step")
     return cell.of(row.of(call("min", TIME, float(times[-1]))) + constant(np.arange(width)))
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldfit.base.arrays import Array
+from fieldfit.base.arrays import Array, Mask
 
 LONG = 12
 """Hardly anyone types a schedule of more points."""
@@ -37,8 +37,8 @@ class Layout:
         return self.stated_spacing or float(np.quantile(distances, 0.25, method="lower"))
 
     @cached_property
-    def _usual(self) -> Array:
-        return 1.0 * (np.abs(np.diff(self.x) - self.spacing) <= _JITTER * self.spacing)
+    def _usual(self) -> Mask:
+        return np.abs(np.diff(self.x) - self.spacing) <= _JITTER * self.spacing
 
     @property
     def is_even(self) -> bool:
@@ -47,7 +47,7 @@ class Layout:
     @property
     def is_logged(self) -> bool:
         """Whether the points follow a clock, but for gaps."""
-        return bool(self.stated_spacing) or (self._usual.sum() >= 4 and self._usual.mean() >= 0.6)
+        return bool(self.stated_spacing or (self._usual.sum() >= 4 and self._usual.mean() >= 0.6))
 
     def extent(self) -> tuple[float, float]:
         """What the values cover. The step at an open end lasts one spacing, or as long as its neighbour."""
@@ -71,18 +71,24 @@ class Layout:
             (right > left + 1) | (self.x[right] - self.x[left] > 1.5 * self.spacing)
         ]
 
+    def beyond(self) -> Array:
+        """The two stretches outside the extent, as rows like those of `gaps`."""
+        return np.array([-np.inf, *self.extent(), np.inf]).reshape(2, 2)
+
     def doubtful_gaps(self) -> Array:
         """Those of a record. A line across a short one does no harm, and a slower clock makes none."""
         gaps, known = self.gaps(), self.x[~np.isnan(self.y)]
-        missing, ticks = self.x[np.isnan(self.y)], self.x[:-1][self._usual > 0]
+        missing, ticks = self.x[np.isnan(self.y)], self.x[:-1][self._usual]
         empty = missing.searchsorted(gaps[:, 1], "right") > missing.searchsorted(gaps[:, 0])
         absent = (gaps[:, 0] > ticks.min(initial=np.inf)) & (gaps[:, 0] < ticks.max(initial=-np.inf))
         absent &= self.is_logged and (self.from_file or len(self.x) > LONG)
         if self.is_step:  # a record may well leave out a run of zeros
             held = self.y[~np.isnan(self.y)][known.searchsorted(gaps.mean(axis=1)) - (self.kind == "step")]
-            return gaps[empty | (absent & (held != 0))]
+            ends = self.beyond().clip(self.x[0] - self.spacing, self.x[-1] + self.spacing)
+            return np.vstack([gaps[empty | (absent & (held != 0))], ends[np.isnan(self.y[[0, -1]])]])
         usual = np.median(np.diff(known)) if len(gaps) else 0.0
-        return gaps[(empty | absent) & (gaps[:, 1] - gaps[:, 0] > 3.5 * usual)]
+        wide: Array = gaps[(empty | absent) & (gaps[:, 1] - gaps[:, 0] > 3.5 * usual)]
+        return wide
 
     def is_open(self, end: int, of_time: bool) -> bool:
         """Whether the value at this end (0 or -1) is just where the points stop, and not meant to hold."""

@@ -37,13 +37,15 @@ def read_table(section: Section, scope: Scope, warnings: list[CodedWarning]) -> 
         raise section.error("outside", "a single point has no range. Add another, or remove this key.")
     if "period" in section and outside != "repeat":
         raise section.error("period", 'this goes with outside = "repeat". Add that, or remove this.')
+    if len(x) > 1 and layout.spacing > 1.5 * np.diff(x).max():
+        raise section.error("spacing", "all points are closer than this. Give it in the units of x.")
     period = _period(section, layout, warnings) if outside == "repeat" else 0.0
-    blanks = layout.gaps() if section.choice("gaps", ["hold", "zero"]) == "zero" else np.zeros((0, 2))
-    if outside == "zero":
-        low, high = layout.extent()
-        blanks = np.vstack([[-np.inf, low], blanks, [high, np.inf]])
+    # The end value of a table that ends in a gap is that of the gap.
+    zeroed = section.choice("gaps", ["hold", "zero"]) == "zero"
+    ends = layout.beyond()[(outside == "zero") | (zeroed & np.isnan(y[[0, -1]]))]
+    blanks = np.vstack([layout.gaps(), ends]) if zeroed else ends
     used = np.flatnonzero(~np.isnan(y))
-    knots, origin = x[used], x[-1] if kind == "step-end" else x[used[0]]
+    knots, origin = x[used], x[-1] if kind == "step-end" else x[0 if layout.is_step else used[0]]
     if period and not layout.is_step and knots[0] + period * (1 - 1e-9) > knots[-1]:
         used, knots = np.append(used, used[0]), np.append(knots, knots[0] + period)
 
