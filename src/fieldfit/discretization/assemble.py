@@ -168,7 +168,7 @@ class _Assembly:
                     self.scheme.patches, self.unknowns.own.get(name, ()), strict=False
                 ):
                     home = self.scheme.home(name, patch)
-                    changes[unknowns] = self._rate_free(self.scheme.value(e, home), event.key)
+                    changes[unknowns] = self._rate_free(self.scheme.sharp_value(e, home), event.key)
         return changes
 
     def _stop(self, key: str, condition: Expr) -> Expr:
@@ -176,7 +176,7 @@ class _Assembly:
             if not depends_on_position(condition):
                 return self._rate_free(self.scheme.value(condition, None), key)
             places = [patch.nodes for patch in self.scheme.patches]
-            each = [self.scheme.value(in_region(condition, p.patch.index), p) for p in places]
+            each = [self.scheme.sharp_value(in_region(condition, p.patch.index), p) for p in places]
             return self._rate_free(concatenated(each, [p.size for p in places]), key)
 
     def _output(self, observable: Observable) -> Output:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from fieldfit.base.arrays import Array
+from fieldfit.discretization.fronts import Fronts
 from fieldfit.discretization.gradients import expanded, slope, solved_slopes, without_slopes
 from fieldfit.discretization.grid import Patch, Place, Site
 from fieldfit.discretization.outside import clipped, is_inside
@@ -53,6 +54,7 @@ class Scheme(ABC):
         self.stored: dict[Expr, None] = {}
         """The arguments of dt() that have been put on the grid."""
         self._memo: dict[Place | None, dict[Expr, Expr]] = defaultdict(dict)
+        self._fronts = Fronts(model, self.value)
         self._closures: dict[tuple[Patch, int, Site], Closure] = {}
 
     @abstractmethod
@@ -67,9 +69,13 @@ class Scheme(ABC):
 
         def replace(part: Expr) -> Expr | None:
             joined = across_seam(self.value, part, place) if place and self.model.periodic else None
-            return joined or self.translate(part, place)
+            return joined or (place and self._fronts.resolved(part, place)) or self.translate(part, place)
 
         return rewrite(e, replace, self._memo[place])
+
+    def sharp_value(self, e: Expr, place: Place | None) -> Expr:
+        """As `value`, but a condition on a field is taken at the points, and not resolved within the cell."""
+        return self.value(self._fronts.sharp(e), place)
 
     def translate(self, e: Expr, place: Place | None) -> Expr | None:
         """The value of one node, or None to have it built from the values of its arguments."""
@@ -78,7 +84,7 @@ class Scheme(ABC):
         if e.op == "state":
             return self.unknowns.states[e.value]
         if e.op == "dt":
-            self.stored[stored := self.value(e.args[0], place)] = None
+            self.stored[stored := self.sharp_value(e.args[0], place)] = None
             return time_derivative(stored)
         if e.op in NONLOCAL:
             return self._nonlocal(e, place)
@@ -241,6 +247,7 @@ class Scheme(ABC):
             # A point source is weighed with the very cells that it was spread over.
             weighed = ZERO if local_parts(local, "delta") else local
             each = (nodes.spread(i, self.quadrature(weighed, patch, i)) for i in range(len(patch.axes)))
-            weights, values = reduce(lambda a, b: a * b, each), self.value(local, nodes)
+            weights = reduce(lambda a, b: a * b, each)
+            values = self._fronts.resolved(local, nodes, measured=True) or self.value(local, nodes)
             parts.append(combine([weighted(sparse.csr_array(np.ones((1, nodes.size))), weights, values)]))
         return total(parts)

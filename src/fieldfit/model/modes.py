@@ -14,11 +14,23 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from fieldfit.model.model import PHASE, Event, Model, Unknown, depends_on_position
+from fieldfit.model.model import PHASE, Event, Model, Unknown, depends_on_position, follows_unknowns
 from fieldfit.model.rewriting import Hidden, equations_of, with_equations, with_events, with_observables
 from fieldfit.symbolic.calculus import substitute
 from fieldfit.symbolic.comparisons import COMPARISONS, Sampler, as_comparisons, switching_function
-from fieldfit.symbolic.expression import ONE, ZERO, Expr, call, constant, fold, names, node, rebuild, where
+from fieldfit.symbolic.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    constant,
+    fold,
+    names,
+    node,
+    rebuild,
+    walk,
+    where,
+)
 
 MOST_CORNERS = 100  # of a step table of the solution, each of which is a switch
 _SWITCHING = (*COMPARISONS, "eq", "floor", "table")
@@ -159,6 +171,8 @@ class _Locker:
         held = {"lt": above, "le": call("not", below), "eq": call("not", call("or", above, below))}.get(
             e.op, above - below
         )
+        if blends and any(map(follows_unknowns, walk([function]))):  # it may leave the domain
+            held = where(call("eq", function, function), held, math.nan)
         if not (switch.may_slide and blends):
             return held
         sliding, sign = _sliding(switch, self._functions[index])

@@ -76,7 +76,7 @@ class Hidden:
         return e
 
     def added_to(self, model: Model) -> Model:
-        none: dict[str, list[Equation]] = {region.name: [] for region in model.regions[1:]}
+        none: dict[str, list[Equation]] = {model.regions[i].name: [] for _, i in model.interfaces}
         fields = {e.value: replace(u, interface=none) for e, u in self.unknowns.items() if e.op == "field"}
         states = {e.value: u for e, u in self.unknowns.items() if e.op == "state"}
         return replace(

@@ -66,7 +66,8 @@ class Switchboard:
         for _ in range(len(self.modes) + 1):  # a function may hold the modes of others
             (values,), (errors,), _ = self.read(np.array([t]), inside, state[None], tolerances[None])
             errors = ON_LEVEL * errors * self.watched
-            same = (np.abs(values - before) <= errors) & self.watched
+            # A function need not exist in a branch that is not taken.
+            same = ((np.abs(values - before) <= errors) | np.isnan(values)) & self.watched
             signs = np.where(np.abs(values) > errors * snap, np.sign(values), 0.0)
             new = state.copy()
             new[self.modes] = np.where(same, kept[self.modes], signs)

@@ -222,7 +222,8 @@ class Watch:
         (low, high), gains = self._board.bands(self._course.state), self._board.gain(self._course.state)
         errors = np.where(gains > 0, 1e-4 / np.maximum(gains, 1e-300), _NOISE * reading.errors)
         with np.errstate(invalid="ignore"):
-            return np.hstack([reading.values - low, high - reading.values]), np.hstack([errors, errors])
+            margins = np.hstack([reading.values - low, high - reading.values])
+        return np.nan_to_num(margins, posinf=np.inf, neginf=-np.inf), np.hstack([errors, errors])
 
     def _scout(self, times: Array) -> Scouting | Failure:
         course, compiled = self._course, self._course.dynamics.form.compiled

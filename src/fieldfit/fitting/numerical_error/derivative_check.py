@@ -1,8 +1,8 @@
-"""Whether the derivatives at an estimate are right, where an equation may jump.
+"""Whether the derivatives at an estimate are right, where a jump may not have been located.
 
-The variational equations see each side of a switch, but not that its moment moves with the parameters. That
-is harmless if the equation is continuous there, which its text cannot tell. So the Jacobian is compared with
-a central difference along one mixture of the parameters.
+The variational equations see each side of a switch, but not that its place moves with the parameters. Most
+switches are located or resolved within the cell. A few are not, and a stranger's discretizer may resolve
+none. So the Jacobian is compared with a central difference along one mixture of the parameters.
 """
 
 import copy
@@ -13,10 +13,13 @@ import numpy as np
 from fieldfit.base.failure import Failure
 from fieldfit.base.findings import Code, CodedWarning, has_code
 from fieldfit.fitting.objective import Objective
-from fieldfit.model.model import Model
+from fieldfit.model.model import depends_on_position
+from fieldfit.model.rewriting import equations_of
 from fieldfit.optimize.algebra import norm
 from fieldfit.optimize.estimation import Estimation
+from fieldfit.simulation.simulation import Simulation
 from fieldfit.symbolic.calculus import is_affine
+from fieldfit.symbolic.comparisons import COMPARISONS
 from fieldfit.symbolic.expression import TIME, Expr, walk
 
 _TOLERATED = 0.05  # of the change in the residuals
@@ -25,7 +28,7 @@ _NOISE_FACTOR = 30  # integration errors add up to many times the tolerance
 
 def jump_warnings(objective: Objective, result: Estimation) -> list[CodedWarning]:
     """It takes two simulations, and none if no equation has a switch that is left to the integrator."""
-    keys = dict.fromkeys(key for part in objective.parts for key in _switching(part.experiment.model))
+    keys = dict.fromkeys(key for part in objective.parts for key in _switching(part.simulation))
     if not keys or has_code(result.warnings, Code.UNSTABLE_MODEL) or not (miss := _miss(objective, result)):
         return []
     return [
@@ -39,19 +42,22 @@ def jump_warnings(objective: Objective, result: Estimation) -> list[CodedWarning
     ]
 
 
-def _switching(model: Model) -> Iterator[str]:
-    for unknown in (*model.fields.values(), *model.states.values()):
-        at_interfaces = (condition for each in unknown.interface.values() for condition in each)
-        for equation in (unknown.equation, *unknown.boundary.values(), *at_interfaces):
-            if any(map(_is_unlocated_switch, walk([equation.residual]))):
-                yield equation.key
+def _switching(simulation: Simulation) -> Iterator[str]:
+    if simulation.dynamics:
+        model = simulation.dynamics.prepared.model
+        written = [(e.key, e.residual) for e in equations_of(model)]
+        written += [
+            (o.key, o.value) for o in model.observables.values() if o.average or o.value.has("integral")
+        ]
+        yield from (key for key, e in written if any(map(_is_unlocated_switch, walk([e]))))
 
 
 def _is_unlocated_switch(e: Expr) -> bool:
-    if e.op not in ("lt", "le", "sign") and (e.op != "table" or e.value.coefficients[:, 1:].any()):
-        return False
-    return e.has("field", "state") or (
-        e.has("coordinate") and not all(is_affine(arg, [TIME]) for arg in e.args)
+    if e.op == "atan2" or (e.op == "table" and not e.value.coefficients[:, 1:].any()):
+        return e.has("field", "state")
+    return e.op in (*COMPARISONS, "floor") and (
+        e.has("before", "after")
+        or (depends_on_position(e) and (e.has("field") or not all(is_affine(arg, [TIME]) for arg in e.args)))
     )
 
 

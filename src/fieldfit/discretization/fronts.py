@@ -1,0 +1,275 @@
+"""Conditions on a field, such as u > 1, resolved within the cell.
+
+Sampled at the nodes, a front would move in steps and have no derivative. Let g be the switching function,
+H = 1 where the condition holds, and J the jump of an expression where g = 0. The expression then becomes
+
+    its value at the point + J (φ - H),
+
+which is continuous. At a face φ is the share of the edge on which the linear interpolant of g is positive.
+At a node it is that share weighted with the node's hat function, as in finite elements, so it sums to the
+length behind the front and has a continuous derivative. Compare Tornberg, Multi-dimensional quadrature of
+singular and discontinuous functions (2002).
+
+A field may also cross its threshold everywhere at once. So φ passes into a narrow ramp where the field is
+flat. That lies beyond the threshold as seen from the initial values: nothing changes before it is reached.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fieldfit.base.arrays import Array
+from fieldfit.discretization.grid import Place, Site
+from fieldfit.model.conditions import order_in
+from fieldfit.model.model import Model, in_region, local_parts
+from fieldfit.model.rewriting import equations_of
+from fieldfit.symbolic.calculus import is_affine, partial, solve_affine, substitute
+from fieldfit.symbolic.comparisons import (
+    COMPARISONS,
+    Sampler,
+    as_comparisons,
+    comparisons_in,
+    is_operand,
+    on_threshold,
+    replaced_here,
+    switching_function,
+)
+from fieldfit.symbolic.evaluate import evaluate
+from fieldfit.symbolic.expression import (
+    ZERO,
+    Expr,
+    call,
+    constant,
+    names,
+    node,
+    outermost,
+    total,
+    walk,
+    where,
+)
+from fieldfit.symbolic.linear import apply
+
+_RAMP = 1e-4  # of the field's distance from the threshold
+_GUARD = 1e-3  # a threshold below this share of the field only guards a division or a root
+_MOST_CORNERS = 20
+_SWITCHING = (*COMPARISONS, "table")
+_DERIVATIVES = ("d", "div", "dt")
+
+
+@dataclass(frozen=True)
+class _Front:
+    function: Expr
+    holds: Expr
+    """H, as the user's comparison has it where the function is 0."""
+    spreads: bool
+    """Whether its fields are coupled in space. If not, each node crosses the threshold on its own."""
+
+
+class Fronts:
+    """`value` puts an expression of the model on the grid. It asks `resolved` first."""
+
+    def __init__(self, model: Model, value: Callable[[Expr, Place], Expr]) -> None:
+        self._model, self._value, self._sampler = model, value, Sampler(model.inputs)
+        self._fronts: dict[Expr, _Front] = {}
+        """By comparison."""
+        self._ramps: dict[tuple[_Front, Place], tuple[float, Array, bool]] = {}
+        written = [e.residual for e in equations_of(model)] + [o.value for o in model.observables.values()]
+        for whole in {
+            in_region(e, i): None for e in written if e.has(*_SWITCHING) for i in range(len(model.regions))
+        }:
+            for e in _pointwise_parts(whole):
+                self._find(_plain(e))
+
+    def _find(self, e: Expr) -> None:
+        continuous: set[Expr] = set()
+        for comparison in comparisons_in(e):
+            function = switching_function(comparison)
+            fields = [x.value for x in local_parts(function, "field")]
+            if not fields or function in continuous or function.has("dt", "before", "after"):
+                continue
+            known = [f for f in self._fronts.values() if self._sampler.orientation(function, f.function)]
+            if not known and self._sampler.is_continuous(e, function):
+                continuous.add(function)
+                continue
+            holds = (1 + _sharp(comparison)) / 2 if comparison.op == "sign" else _sharp(comparison)
+            self._fronts[comparison] = (
+                known[0] if known else _Front(function, holds, any(map(self._spreads, fields)))
+            )
+
+    def _spreads(self, name: str) -> bool:
+        model, field = self._model, self._model.fields[name]
+        return field.algebraic or any(
+            order_in(model, field.equation.residual, x, name) > 0 for x in model.coordinates
+        )
+
+    def sharp(self, e: Expr) -> Expr:
+        """`e` with its conditions taken at the points, as what is stored, set or stopped at needs them."""
+        if not (self._fronts and e.has(*_SWITCHING)):
+            return e
+        return replaced_here(_plain(e), lambda x: _sharp(x) if x in self._fronts else None)
+
+    def resolved(self, e: Expr, place: Place, measured: bool = False) -> Expr | None:
+        """None unless the jumps of `e` are to be resolved here and not in its arguments.
+
+        An expression that is `measured` stands in an integral.
+        """
+        if not (self._fronts and e.has(*_SWITCHING)):
+            return None
+        if e.op == "sharp":
+            (comparison,) = e.args
+            return call(comparison.op, *(self._value(arg, place) for arg in comparison.args))
+        if is_operand(e) or all(site.is_end for site in place.sites):
+            return None
+        plain = _plain(in_region(e, place.patch.index))
+        fronts = {self._fronts[x]: None for x in comparisons_in(plain) if x in self._fronts}
+        operators = [x for x in walk([plain], is_operand) if x.op in _DERIVATIVES]
+        if fronts and (stored := self._as_stored(plain, list(fronts), operators)):
+            return self._value(stored, place)
+        if not fronts or (operators and e.op in ("add", "sub", "neg", "mul", "truediv")):
+            return None
+        if operators:  # its branches are fluxes or rates, which cannot be taken on the threshold
+            return self._blended(plain, next(iter(fronts)), place)
+        jumps = {front: self._jump(plain, front) for front in fronts}
+        for front in (front for front, jump in jumps.items() if jump is None):
+            return self._blended(plain, front, place)
+        value = self._value(self.sharp(plain), place)
+        for front, jump in jumps.items():
+            assert jump is not None
+            if self._is_guard(plain, front, place):
+                continue
+            share = self._share(front, place, front.spreads or (measured and not jump.has("field")))
+            size = self._value(jump, place)
+            correction = size * (share - self._value(front.holds, place))
+            value += where(call("lt", call("abs", size), np.inf), correction, 0)
+        return value
+
+    def _jump(self, e: Expr, front: _Front) -> Expr | None:
+        low, high = self._sampler.sides(e, front.function)
+        return on_threshold(high - low, front.function)
+
+    def _is_guard(self, e: Expr, front: _Front, place: Place) -> bool:
+        own = {*names(front.function, "field")}
+        steep = any(own & {*names(side, "field")} for side in self._sampler.sides(e, front.function))
+        return steep and self._ramp(front, _nodes_of(place))[2]
+
+    def _blended(self, e: Expr, front: _Front, place: Place) -> Expr:
+        low, high = (self._value(side, place) for side in self._sampler.sides(e, front.function))
+        share = self._share(front, place, front.spreads)
+        blend = where(
+            call("eq", share, 0), low, where(call("eq", share, 1), high, low + share * (high - low))
+        )
+        # A branch may be undefined outside its own range.
+        return where(call("eq", blend, blend), blend, where(call("lt", share, 0.5), low, high))
+
+    def _as_stored(self, e: Expr, fronts: Sequence[_Front], operators: Sequence[Expr]) -> Expr | None:
+        """C(T) dt(T), where C jumps, as the rate of what it stores. No step can pass over any of that."""
+        if [x.op for x in operators] != ["dt"] or e.op not in ("mul", "truediv"):
+            return None
+        rate, (inner,), stored = operators[0], operators[0].args, ZERO
+        smooth = e
+        for front in fronts:
+            jump, slope = self._jump(e, front), partial(front.function, inner)
+            if jump is None or slope is ZERO or not is_affine(front.function, [inner]):
+                return None
+            capacity = substitute(jump, {rate: constant(1)})
+            offset = substitute(front.function, {inner: ZERO})
+            if any(x.has("field", "state", "time", "span") for x in (capacity, slope, offset)):
+                return None
+            stored += capacity / slope * call("max", front.function, 0)
+            smooth -= capacity * front.holds * rate
+        return self.sharp(smooth) + node("dt", stored)
+
+    def _share(self, front: _Front, place: Place, spreads: bool) -> Expr:
+        """φ. Each axis gives one, and they count by the square of the field's slope along them."""
+        nodes = _nodes_of(place)
+        width, side, _ = self._ramp(front, nodes)
+        g = self._value(front.function, nodes)
+        ramp = call("min", 1, call("max", 0, g / width + constant(side)))
+        axes = [i for i, site in enumerate(place.sites) if site is Site.FACES][:1]
+        axes = axes or [i for i, site in enumerate(place.sites) if site is Site.NODES and spreads]
+        shares, weights = [], []
+        for i in axes:
+            axis = place.patch.axes[i]
+            ends = nodes.along(i, axis.to_faces(1.0, 0.0)), nodes.along(i, axis.to_faces(0.0, 1.0))
+            a, b = (apply(end, g) for end in ends)
+            size = call("abs", a) + call("abs", b) + width
+            edge = (
+                call("max", a, 0) + call("max", b, 0) + width * apply((ends[0] + ends[1]) / 2, ramp)
+            ) / size
+            if place.sites[i] is Site.FACES:
+                return edge
+            lengths = axis.to_faces(axis.spacing, axis.spacing).sum(axis=0)
+            back = [
+                place.moved(i, Site.FACES).along(i, (sparse.diags_array(1 / lengths) @ part.T).tocsr())
+                for part in (axis.to_faces(axis.spacing, 0.0), axis.to_faces(0.0, axis.spacing))
+            ]
+            tilt = edge * (1 - edge) * (a - b) / size
+            shares.append(apply(back[0], edge + tilt) + apply(back[1], edge - tilt))
+            weights.append(1 + apply(back[0] + back[1], ((a - b) / max(width, 1e-60)) ** 2))
+        if len(shares) < 2:
+            return shares[0] if shares else ramp
+        return total(w * share for w, share in zip(weights, shares, strict=True)) / total(weights)
+
+    def _ramp(self, front: _Front, nodes: Place) -> tuple[float, Array, bool]:
+        """Its width, its value on the threshold at each node, and whether the threshold is tiny."""
+        if (front, nodes) not in self._ramps:
+            model, function = self._model, front.function
+            unknowns = {
+                x: (model.fields | model.states)[x.value] for x in outermost(function, "field", "state")
+            }
+            initial = {x: unknown.initial for x, unknown in unknowns.items()}
+
+            def at_start(e: Expr, values: dict[Expr, Expr]) -> Array:
+                on_grid = self._value(substitute(e, initial | values), nodes)
+                found = evaluate(on_grid, model.inputs, model.t_start) + np.zeros(nodes.size)
+                return np.nan_to_num(found, posinf=0.0, neginf=0.0)
+
+            given = [
+                solve_affine({x: condition.residual})
+                for x, unknown in unknowns.items()
+                for condition in unknown.boundary.values()
+                if not condition.residual.has(*_DERIVATIVES)
+            ]
+            with np.errstate(all="ignore"):
+                first = at_start(function, {})
+                distance = max(
+                    np.abs(each).max() for each in (first, *(at_start(function, v) for v in given))
+                )
+                level = np.abs(at_start(function, dict.fromkeys(local_parts(function, "field"), ZERO))).max()
+            holds = float(evaluate(_at_zero(front.holds), {}))
+            width = _RAMP * min([each for each in (distance, level) if each] or [1e-140])
+            side = np.where(first == 0, holds, first > 0)
+            self._ramps[front, nodes] = float(width), side, bool(0 < level < _GUARD * distance)
+        return self._ramps[front, nodes]
+
+
+def _pointwise_parts(e: Expr) -> Iterator[Expr]:
+    """`e` and the arguments of its operators, but for what is stored."""
+    yield e
+    for x in walk([e], lambda x: x.op == "dt" or not x.has(*_SWITCHING)):
+        if is_operand(x) and x.op != "dt" and x.has(*_SWITCHING):
+            yield from x.args
+
+
+def _plain(e: Expr) -> Expr:
+    """With plain comparisons in place of step tables of a field, and of comparisons with abs()."""
+
+    def replace(x: Expr) -> Expr | None:
+        found = as_comparisons(x, _MOST_CORNERS) if x.has("field") else None
+        return found and _plain(found)
+
+    return replaced_here(e, replace) if e.has("table", "abs") else e
+
+
+def _sharp(comparison: Expr) -> Expr:
+    return node("sharp", comparison)
+
+
+def _at_zero(holds: Expr) -> Expr:
+    return substitute(holds, {x: constant(float(x.args[0].op == "le")) for x in outermost(holds, "sharp")})
+
+
+def _nodes_of(place: Place) -> Place:
+    return Place(place.patch, tuple(Site.NODES if site is Site.FACES else site for site in place.sites))
