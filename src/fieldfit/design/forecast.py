@@ -14,6 +14,7 @@ from fieldfit.design.samples import Schedule
 from fieldfit.design.tangent import derivative_of, with_tangent
 from fieldfit.discretization.discretizer import Discretization
 from fieldfit.fitting.method import Method
+from fieldfit.fitting.numerical_error.derivative_check import jump_warnings
 from fieldfit.fitting.variables import without_variables
 from fieldfit.model.model import Model, Observable
 from fieldfit.simulation.integrator import Integrator
@@ -131,6 +132,11 @@ class Forecast:
         """What the discretizer says of its grid at the last outcome."""
         review = self._by_parameters.review(*self._last) if self._last else ()
         return [*self._model.warnings, *review, *self._method.as_run(self._integrator)[1]]
+
+    def jump_warnings(self) -> list[CodedWarning]:
+        """Whether the sensitivities of the last outcome are right."""
+        assert self._last is not None
+        return jump_warnings(self._by_parameters, self._method, self._last[0])
 
     @property
     def tried(self) -> list[Method]:

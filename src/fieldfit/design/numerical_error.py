@@ -46,7 +46,7 @@ def check_design(task: Task, best: Point) -> tuple[dict[str, float | None] | Non
     misses = ((best.trial.values - trial.values) / trial.sigma)[chosen]
     sigmas = factor * float(np.sqrt(np.mean(misses**2))) if misses.size else 0.0
     run = other.objective.forecast.last_run
-    warnings = imbalance_warnings([forecast.last_run[1], run[1]])
+    warnings = imbalance_warnings([forecast.last_run[1], run[1]]) + forecast.jump_warnings()
     if share > _ALLOWED or sigmas > 1:
         cause = (
             coarse_atol(here, [run], 1e-3) or f"Use {'more --points or ' * bool(here.points)}a lower --rtol."

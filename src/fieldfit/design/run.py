@@ -203,7 +203,7 @@ def _diagnostics(
         yield CodedWarning(
             Code.WRONG_DERIVATIVES,
             f"the derivatives by the controls are {gap:.0%} off their difference quotients, so a better "
-            "design may exist. Tighten rtol, and smooth any switch on the solution.",
+            "design may exist. Tighten rtol.",
         )
     sign = -1 if name == "discrimination" else 1
     for parameter, cases in shifted.items():

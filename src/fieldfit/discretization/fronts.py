@@ -23,7 +23,7 @@ from scipy import sparse
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.grid import Place, Site
 from fieldfit.model.conditions import order_in
-from fieldfit.model.model import Model, in_region, local_parts
+from fieldfit.model.model import Model, in_region, local_parts, varies
 from fieldfit.model.rewriting import equations_of
 from fieldfit.symbolic.calculus import is_affine, partial, solve_affine, substitute
 from fieldfit.symbolic.comparisons import (
@@ -108,7 +108,8 @@ class Fronts:
         """`e` with its conditions taken at the points, as what is stored, set or stopped at needs them."""
         if not (self._fronts and e.has(*_SWITCHING)):
             return e
-        return replaced_here(_plain(e), lambda x: _sharp(x) if x in self._fronts else None)
+        sharp = replaced_here(_plain(e), lambda x: _sharp(x) if x in self._fronts else None)
+        return sharp if sharp is not _plain(e) else e
 
     def resolved(self, e: Expr, place: Place, measured: bool = False) -> Expr | None:
         """None unless the jumps of `e` are to be resolved here and not in its arguments.
@@ -117,9 +118,6 @@ class Fronts:
         """
         if not (self._fronts and e.has(*_SWITCHING)):
             return None
-        if e.op == "sharp":
-            (comparison,) = e.args
-            return call(comparison.op, *(self._value(arg, place) for arg in comparison.args))
         if is_operand(e) or all(site.is_end for site in place.sites):
             return None
         plain = _plain(in_region(e, place.patch.index))
@@ -175,10 +173,11 @@ class Fronts:
                 return None
             capacity = substitute(jump, {rate: constant(1)})
             offset = substitute(front.function, {inner: ZERO})
-            if any(x.has("field", "state", "time", "span") for x in (capacity, slope, offset)):
+            if any(x.has("field", "state", "time", "span") for x in (capacity, offset)) or varies(slope):
                 return None
-            stored += capacity / slope * call("max", front.function, 0)
-            smooth -= capacity * front.holds * rate
+            rises = self._model.at_start(slope) > 0  # what is stored counts from below all thresholds
+            stored += capacity / slope * call("max", front.function if rises else -front.function, 0)
+            smooth -= capacity * (front.holds if rises else front.holds - 1) * rate
         return self.sharp(smooth) + node("dt", stored)
 
     def _share(self, front: _Front, place: Place, spreads: bool) -> Expr:

@@ -14,6 +14,7 @@ from fieldfit.base.findings import Code, CodedWarning, WithFindings, warning_key
 from fieldfit.base.internal import internal
 from fieldfit.fitting.experiment_residuals import predict
 from fieldfit.fitting.method import Method, method_of
+from fieldfit.fitting.numerical_error.derivative_check import jump_warnings
 from fieldfit.fitting.numerical_error.second_opinion import Run, error_unknown
 from fieldfit.fitting.numerical_error.simulated import check_simulation
 from fieldfit.fitting.table_warnings import table_warnings
@@ -72,6 +73,8 @@ def simulate_problem(
                 errors, warnings = check_simulation(
                     problem, number, [chosen, as_run], run, result.times, places
                 )
+                start = np.array([parameter.start for parameter in run[0].parameters])
+                warnings += jump_warnings(run[0], as_run, start) if sensitivities else []
             except Exception as error:  # a stranger's plugin may raise anything, and the result must stand
                 errors, warnings = {}, [error_unknown(error)]
             result.numerical_error.update(errors)

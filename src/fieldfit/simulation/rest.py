@@ -110,7 +110,7 @@ class Rest:
 
     @np.errstate(all="ignore")
     def _leaps(self, length: float, tired: bool, forced: bool) -> tuple[list[Leap], bool] | None:
-        """The steps to the steady state, and whether they show the model to be linear. None if they go astray.
+        """The steps to the steady state, and whether they show a linear model. None if they go astray.
 
         An undamped model never comes near its steady state. If that is only a start, it will do all the same.
         """

@@ -92,7 +92,7 @@ class Watch:
     def land(
         self, margin: int, times: Array, states: Array, sensitivities: Array, free: tuple[float, float]
     ) -> None:
-        """Arrive at the last of three times from now, and go on to the zero if that lies within the `free` times.
+        """Arrive at the last of three times from now, or at the zero if that is within the `free` times.
 
         The scout has taken other steps, so its zero is off by the tolerance. Differences show the way, since
         the rates of a stiff equation magnify its errors.

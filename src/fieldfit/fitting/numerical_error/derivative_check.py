@@ -5,18 +5,17 @@ switches are located or resolved within the cell. A few are not, and a stranger'
 none. So the Jacobian is compared with a central difference along one mixture of the parameters.
 """
 
-import copy
 from collections.abc import Iterator
 
 import numpy as np
 
+from fieldfit.base.arrays import Array
 from fieldfit.base.failure import Failure
-from fieldfit.base.findings import Code, CodedWarning, has_code
-from fieldfit.fitting.objective import Objective
+from fieldfit.base.findings import Code, CodedWarning
+from fieldfit.fitting.method import Method
 from fieldfit.model.model import depends_on_position
 from fieldfit.model.rewriting import equations_of
 from fieldfit.optimize.algebra import norm
-from fieldfit.optimize.estimation import Estimation
 from fieldfit.simulation.simulation import Simulation
 from fieldfit.symbolic.calculus import is_affine
 from fieldfit.symbolic.comparisons import COMPARISONS
@@ -26,17 +25,18 @@ _TOLERATED = 0.05  # of the change in the residuals
 _NOISE_FACTOR = 30  # integration errors add up to many times the tolerance
 
 
-def jump_warnings(objective: Objective, result: Estimation) -> list[CodedWarning]:
-    """It takes two simulations, and none if no equation has a switch that is left to the integrator."""
-    keys = dict.fromkeys(key for part in objective.parts for key in _switching(part.simulation))
-    if not keys or has_code(result.warnings, Code.UNSTABLE_MODEL) or not (miss := _miss(objective, result)):
+def jump_warnings(simulation: Simulation, method: Method, values: Array) -> list[CodedWarning]:
+    """At these values of the free parameters. It takes three simulations, and none without such a switch."""
+    keys = dict.fromkeys(_switching(simulation))
+    if not (keys and len(values) and (miss := _miss(simulation, method, values))):
         return []
     return [
         CodedWarning(
             Code.WRONG_DERIVATIVES,
-            f"The derivatives are wrong by {miss:.0%}, so the estimates and their errors cannot be trusted. "
-            f"An equation probably jumps at a condition: see {', '.join(keys)}. Smooth the jump, "
-            'as with tanh, or set sensitivity = "finite-difference".',
+            f"The derivatives are wrong by {miss:.0%}, so what rests on them, such as standard errors, "
+            f"cannot be trusted. An expression probably jumps: see {', '.join(keys)}. Smooth the jump, as "
+            "with tanh, "
+            'or set sensitivity = "finite-difference".',
             keys,
         )
     ]
@@ -61,25 +61,26 @@ def _is_unlocated_switch(e: Expr) -> bool:
     )
 
 
-def _miss(objective: Objective, result: Estimation) -> float:
-    """The relative error of the derivative, or 0 if it is small or cannot be told."""
-    if result.jacobian is None or result.residuals is None:
-        return 0.0
-    parameters = [objective.problem.parameters[name] for name in objective.free]
-    values = np.array([result.values[p.name] for p in parameters])
+def _miss(simulation: Simulation, method: Method, values: Array) -> float:
+    """The largest relative error of an observable's derivative, or 0 if all are small or cannot be told."""
+    integrator, provider = method.create_integrator(), method.sensitivity.create()
     room = np.array(
-        [min(value - p.lower, p.upper - value) for value, p in zip(values, parameters, strict=True)]
+        [min(v - p.lower, p.upper - v) for v, p in zip(values, simulation.parameters, strict=True)]
     )
     mixture = np.cos(1 + 2.4 * np.arange(len(values)))  # without a pattern, so that no two parameters cancel
-    mixture = np.copysign(0.5 + np.abs(mixture), mixture)
-    step = min(objective.integrator.rtol**0.5, 0.01) * np.abs(values) * mixture
+    share = min(integrator.rtol**0.5, 0.01)
+    step = share * np.abs(values) * np.copysign(0.5 + np.abs(mixture), mixture)
     step[np.abs(step) > room] = 0.0
-    probe = copy.copy(objective)  # the objective's last point stays the estimate
-    ahead, behind = probe(values + step, False), probe(values - step, False)
-    if isinstance(ahead, Failure) or isinstance(behind, Failure):
+    ahead, behind = simulation.run(integrator, values + step), simulation.run(integrator, values - step)
+    here = provider.predict(simulation, integrator, values, step[:, None] / share)
+    if isinstance(ahead, Failure) or isinstance(behind, Failure) or isinstance(here, Failure):
         return 0.0
-    actual, predicted = (ahead.residuals - behind.residuals) / 2, result.jacobian @ step
-    bend = norm(ahead.residuals + behind.residuals - 2 * result.residuals)
-    miss, size = norm(actual - predicted), max(norm(actual), norm(predicted))
-    allowed = (_TOLERATED + 10 * objective.accuracy) * size + bend + _NOISE_FACTOR * ahead.noise
-    return miss / size if miss > allowed else 0.0
+    assert ahead.noise is not None
+    actual, predicted = (ahead.values - behind.values) / 2, share * here.derivatives[:, 0]
+    bend, worst = ahead.values + behind.values - 2 * here.values, 0.0
+    for rows in simulation.slices.values():
+        miss, size = norm((actual - predicted)[rows]), max(norm(actual[rows]), norm(predicted[rows]))
+        noise = norm(ahead.noise[rows] + integrator.rtol * np.abs(here.values[rows]))
+        allowed = (_TOLERATED + 10 * provider.accuracy(integrator)) * size + norm(bend[rows])
+        worst = max(worst, miss / size) if miss > allowed + _NOISE_FACTOR * noise else worst
+    return worst

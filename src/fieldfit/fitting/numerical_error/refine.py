@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from fieldfit.base.errors import FieldfitError
-from fieldfit.base.findings import CodedWarning
+from fieldfit.base.findings import Code, CodedWarning, has_code
 from fieldfit.fitting.assess import assess_fit
 from fieldfit.fitting.continuation import join_history, starting_at, with_work
 from fieldfit.fitting.numerical_error.derivative_check import jump_warnings
@@ -55,8 +57,16 @@ class Refinement:
         self.result = replace(checked, numerical_check=check and replace(check, levels=self._levels))
 
     def check_derivatives(self) -> None:
+        objective, result = self.objective, self.result
+        if result.jacobian is None or has_code(result.warnings, Code.UNSTABLE_MODEL):
+            return
+        values = np.array([result.values[name] for name in objective.free])
         with self._timed():
-            found = jump_warnings(self.objective, self.result)
+            each = (
+                jump_warnings(part.simulation, objective.method, values[part.columns])
+                for part in objective.parts
+            )
+            found = next(filter(None, each), [])
         self.result = replace(self.result, warnings=[*found, *self.result.warnings])
 
     @contextmanager

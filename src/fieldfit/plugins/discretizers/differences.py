@@ -55,8 +55,8 @@ class DifferenceScheme(Scheme):
             if any(self.order(e, axis) > 0 and self._jumps(e) for e, axis, _ in parts):
                 self.warnings[self.model.fields[field].equation.key] = CodedWarning(
                     "discontinuous-flux",
-                    "the flux holds a condition on position, and the product rule is wrong where it jumps. "
-                    "Put the jump between two regions, or set conservative = true.",
+                    "the flux holds a condition, and the product rule is wrong where it jumps. Set "
+                    "conservative = true, or put a jump at a fixed position between two regions.",
                 )
             return symbolic.total(
                 self._derivative(e, i, home, power)
@@ -68,10 +68,9 @@ class DifferenceScheme(Scheme):
         home = self.home(field, patch)
         return self.value(symbolic.rewrite(self.equation(field, patch), differenced), home)
 
-    @staticmethod
-    def _jumps(e: Expr) -> bool:
+    def _jumps(self, e: Expr) -> bool:
         tests = symbolic.local_parts(e, "lt", "le")
-        return any(test.has("coordinate") and not test.has("field") for test in tests)
+        return self.has_front(e) or any(test.has("coordinate") and not test.has("field") for test in tests)
 
     def derivative(self, e: Expr, axis: int, place: Place, power: int) -> Expr:
         nodes = place.moved(axis, Site.NODES)
