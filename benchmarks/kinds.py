@@ -8,6 +8,7 @@ checks the references themselves, on the same models left well scaled.
 """
 
 import argparse
+import itertools
 import multiprocessing
 import sys
 import time
@@ -67,18 +68,29 @@ def serve(pipe, method):
 def run(options):
     """The generator, seed, case and verdict of each problem."""
     method = {name: vars(options)[name] for name in ("integrator", "rtol", "atol") if vars(options)[name]}
-    names = list(GENERATORS)
+    names = [
+        name
+        for name, generator in GENERATORS.items()
+        if not options.only or any({kind, f.__name__} & {*options.only} for kind, f in generator.FAMILIES)
+    ]
     idle = deque(Worker(method) for _ in range(options.workers))
 
-    def row(i):
-        name, seed = names[i % len(names)], options.first + i // len(names)
+    def seeds(families):
+        for seed in itertools.count(options.first):
+            kind, family = families[seed % len(families)]
+            if not options.only or {kind, family.__name__} & {*options.only}:
+                yield seed
+
+    def row(name, seed):
         case, worker = GENERATORS[name].draw(seed, options.plain), idle.pop()
         verdict = worker.judge(case, options.limit)
         idle.append(worker)
         return name, seed, case, verdict
 
+    drawn = [zip(itertools.repeat(name), seeds(GENERATORS[name].FAMILIES)) for name in names]
+    problems = itertools.islice(itertools.chain.from_iterable(zip(*drawn, strict=True)), options.count)
     with ThreadPoolExecutor(options.workers) as threads:
-        return list(threads.map(row, range(options.count)))
+        return list(threads.map(lambda problem: row(*problem), problems))
 
 
 def report(rows):
@@ -99,6 +111,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("count", type=int, nargs="?", default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed of each generator")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="the kinds or families to draw")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--limit", type=float, default=20, help="the seconds that one problem may take")
     parser.add_argument("--integrator")

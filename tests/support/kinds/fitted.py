@@ -41,18 +41,24 @@ def seed(model):
     return lambda rate, a: {"u": a * expit(rate * model.times + np.log(start / (a - start)))}
 
 
-def diffusion(model):
-    """The slowest mode decays. The language has no Bessel function, so a cylinder's is a power series."""
+def slowest_mode(model):
+    """Draws the geometry. Returns the wave number, the mode, and its text: a series, for want of Bessel's J."""
     dimensions = model.space()
     root = model.constant("root", [np.pi / 2, jn_zeros(0, 1)[0], np.pi][dimensions - 1])
     mode, series = [np.cos, j0, lambda z: np.sin(z) / z][dimensions - 1], "1"
     for k in range(9, 0, -1):
         series = f"1 - (root*x)^2/{2 * k * (2 * k + dimensions - 2)}*({series})"
+    return root, lambda x: mode(root * x), series
+
+
+def diffusion(model):
+    """The slowest mode decays."""
+    root, mode, series = slowest_mode(model)
     model.parameter("D", 2 / root**2, 5 / root**2)
     model.parameter("a", 0.5, 2)
     model.add_field("u", "dt(u) = div(D*dx(u))", f"a*({series})", "dx(u) = 0", "u = 0")
     model.observables = {"u": "at(u, 0.3)"}
-    return lambda D, a: {"u": a * mode(0.3 * root) * np.exp(-D * root**2 * model.times)}
+    return lambda D, a: {"u": a * mode(0.3) * np.exp(-D * root**2 * model.times)}
 
 
 def exchange(model):

@@ -67,3 +67,8 @@ def _normalized(model, text, points):
     model.briefest = model.constants["width"] / 10
     model.notes.append(f"width={model.constants['width']:.0e}")
     return f"(height*({text}))", grid
+
+
+def step_response(times, k, edges, jumps):
+    """Solves u' = f - k u from 0, where f starts at 0 and has the `jumps` at the `edges`."""
+    return (-np.expm1(-k * np.maximum(np.subtract.outer(times, edges), 0)) / k * jumps).sum(axis=1)

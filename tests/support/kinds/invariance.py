@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinds import fitted
+from kinds import features, fitted, language
 from kinds.case import Case
 from kinds.estimates import reference_fit, unremarkable_noise
 from kinds.model import Model
@@ -24,6 +24,8 @@ FAMILIES = [
     ("powers", fitted.porous),
     ("singular mass", fitted.capacitor),
     ("oscillation", fitted.oscillation),
+    *features.FAMILIES,
+    ("language", language.variables),
 ]
 """Successive seeds take them in turn."""
 ROWS = 40
@@ -68,13 +70,16 @@ def _case(kind, model, solution, plain):
         for name, scale in rewriting.observables.items():
             keys["observables"][name]["sigma"] = float(scale.unit * sigmas[name])
     columns = {"t": rewriting.time(model.times)} | {n: rewriting.observables[n](y) for n, y in data.items()}
-    keys |= _experiments(model, columns, split=not plain and model.chance(0.3))
+    columns |= {name: rewriting.variables[name](values) for name, values in model.variables.items()}
+    # An average runs from the time before, which a split would change.
+    keys |= _experiments(model, columns, split=not plain and model.chance(0.3) and not model.averaged)
     return Case(kind, ", ".join(model.notes + rewriting.notes()), keys, reference)
 
 
 def _experiments(model, columns, split):
     def rows(part):
-        return {"values": {name: column[part].tolist() for name, column in columns.items()}}
+        values = {name: column[part].tolist() for name, column in columns.items()}
+        return {"values": values} | ({"variables": list(model.variables)} if model.variables else {})
 
     if not split:
         return {"data": rows(slice(None))}

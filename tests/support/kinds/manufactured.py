@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kinds import closed_forms, derived
+from kinds import closed_forms, derived, features, switches
 from kinds.case import Case
 from kinds.model import Model
 from kinds.rewriting import Rewriting, spans_of
@@ -23,8 +23,13 @@ FAMILIES = [
     ("powers", closed_forms.porous),
     ("singular mass", derived.capacitors),
     ("oscillation", closed_forms.oscillation),
+    *features.FAMILIES,
+    ("events", switches.pile_up),
 ]
-"""Each returns its observables at `model.times`. Successive seeds take them in turn."""
+"""Each returns its observables at `model.times`, or a function of its parameters that does.
+
+Successive seeds take them in turn.
+"""
 
 
 def draw(seed, plain=False):
@@ -33,12 +38,39 @@ def draw(seed, plain=False):
     model = Model(np.random.default_rng([1, seed]))
     # There are few times, so that stopping at them would not lead an integrator to a pulse.
     model.times = np.union1d([0, 1], model.random.random(6))
-    curves = family(model)
+    solution = family(model)
+    curves, slopes = _with_slopes(solution, model.parameters) if callable(solution) else (solution, {})
     rewriting = Rewriting(model, spans_of(curves), plain)
+    parameters = {name: scale(model.parameters[name]) for name, scale in rewriting.parameters.items()}
     return Case(
         kind,
         ", ".join([family.__name__, *model.notes, *rewriting.notes()]),
-        rewriting.keys(),
+        rewriting.keys() | ({"parameters": parameters} if parameters else {}),
         {name: rewriting.observables[name](curve).tolist() for name, curve in curves.items()},
         rewriting.time(model.times).tolist(),
+        {
+            name: {p: (rewriting.observables[name].unit * slope).tolist() for p, slope in each.items()}
+            for name, each in slopes.items()
+        },
+        model.refusal,
     )
+
+
+def _with_slopes(solution, parameters):
+    """The curves, and their derivatives by the parameters' logarithms. Both are unknown right at a switch."""
+    curves = solution(**parameters)
+    slopes = {name: {} for name in curves}
+    for parameter, value in parameters.items():
+        moved = [solution(**parameters | {parameter: value * (1 + h)}) for h in (-1e-4, -1e-6, 1e-6, 1e-4)]
+        for name, curve in curves.items():
+            before, slope, after = np.diff([each[name] for each in moved], axis=0) / [
+                [99e-6],
+                [2e-6],
+                [99e-6],
+            ]
+            smooth = abs(after - before) < 0.01 * (np.nanmax(abs(slope)) + np.nanmax(abs(curve)))
+            curves[name], slopes[name][parameter] = (
+                np.where(smooth, curve, np.nan),
+                np.where(smooth, slope, np.nan),
+            )
+    return curves, slopes

@@ -6,7 +6,7 @@ import numpy as np
 
 DIMENSIONS = {"slab": 1, "cylinder": 2, "sphere": 3}
 _FUNCTIONS = {"min": np.minimum, "max": np.maximum} | {
-    name: getattr(np, name) for name in ("exp", "sin", "cos", "tanh", "sign", "where", "pi")
+    name: getattr(np, name) for name in ("exp", "sin", "cos", "sinh", "cosh", "tanh", "sign", "where", "pi")
 }
 
 
@@ -14,7 +14,7 @@ _FUNCTIONS = {"min": np.minimum, "max": np.maximum} | {
 class Unknown:
     equation: str
     initial: str
-    boundary: dict[str, str] | None
+    boundary: dict[str, str | list[str]] | None
     """A field's conditions, under "min" and "max". A state has None."""
     detail: float
     """The smallest change that matters, which limits an offset. At 0 the unknown must keep its origin."""
@@ -31,6 +31,17 @@ class Model:
     definitions: dict[str, str] = field(default_factory=dict)
     unknowns: dict[str, Unknown] = field(default_factory=dict)
     observables: dict[str, str] = field(default_factory=dict)
+    averaged: set[str] = field(default_factory=set)
+    """The observables with `average = true`."""
+    initial_rates: dict[str, str] = field(default_factory=dict)
+    events: list[dict] = field(default_factory=list)
+    tables: dict[str, dict] = field(default_factory=dict)
+    steady: dict[str, str] = field(default_factory=dict)
+    variables: dict[str, np.ndarray] = field(default_factory=dict)
+    """Further columns of the data."""
+    refusal: str | None = None
+    """If the model has no solution, a pattern for the error that it deserves."""
+    periodic: bool = False
     geometry: str | None = None
     times: np.ndarray | None = None
     briefest: float = 1e-3
@@ -72,6 +83,9 @@ class Model:
         boundary = {end: text for end, text in ends.items() if text}
         self.unknowns[name] = Unknown(equation, str(initial), boundary, detail)
 
+    def add_event(self, when, **values):
+        self.events.append({"when": when, "set": {name: str(value) for name, value in values.items()}})
+
     def space(self, *geometries):
         """Draws the geometry, and returns its number of dimensions."""
         self.geometry = self.choose(*(geometries or DIMENSIONS))
@@ -87,6 +101,10 @@ class Model:
             "max(sign({a} - ({b})), 0)",
         ]
         return self.pick(spellings).format(a=a, b=b)
+
+    def exceeds(self, a, b):
+        """One of the ways to write a > b as the condition of an event."""
+        return self.pick(["{a} > {b}", "{b} <= {a}", "{a} - ({b}) > 0", "not {a} <= {b}"]).format(a=a, b=b)
 
     def value(self, text, **variables):
         """An expression without operators, computed by NumPy."""

@@ -52,6 +52,8 @@ class Rewriting:
         self.parameters = {name: self._scale(name) for name in model.parameters}
         self.observables = {name: self._scale(f"seen_{name}", span) for name, span in spans.items()}
         self.factors = {name: self._scale(f"equation_{name}") for name in model.unknowns}
+        self.variables = {name: self._scale(name, 1) for name in model.variables}
+        self.tables = {name: self._scale(name) for name in model.tables}
 
     def keys(self):
         """The problem, without its parameters and data."""
@@ -60,18 +62,24 @@ class Rewriting:
             "constants": model.constants | {k: v for s in self.scales for k, v in s.constants().items()},
             "definitions": {name: self._expression(text) for name, text in model.definitions.items()},
             "domain": {"t_start": self.time(0.0)} if self.time.zero else {},
+            "steady": {name: self._expression(text) for name, text in model.steady.items()},
+            "tables": {name: self._table(name) for name in model.tables},
             "fields": {},
             "states": {},
             "observables": {
                 name: {"value": self.observables[name].written(self._expression(text))}
+                | ({"average": True} if name in model.averaged else {})
                 for name, text in model.observables.items()
             },
         }
         if model.geometry:
             keys["domain"] |= {"geometry": model.geometry, self.coordinate: [0, self.length.unit]}
+        if model.periodic:
+            keys["domain"]["periodic"] = [self.coordinate]
         names = list(model.unknowns)
         for name in names if self.plain else model.random.permutation(names).tolist():
             keys["states" if model.unknowns[name].boundary is None else "fields"][name] = self._unknown(name)
+        keys["events"] = [self._event(event) for event in model.events[:: -1 if self._reversed() else 1]]
         return {key: value for key, value in keys.items() if value}
 
     def notes(self):
@@ -80,6 +88,9 @@ class Rewriting:
             *(f"{scale.name}*{scale.unit:.0e}" for scale in shown if scale.unit != 1),
             *(f"{scale.name}{scale.zero:+.0e}" for scale in self.scales if scale.zero),
         ]
+
+    def _reversed(self):
+        return len(self.model.events) > 1 and self._chance(0.5)
 
     def _chance(self, probability):
         return not self.plain and self.model.chance(probability)
@@ -95,14 +106,40 @@ class Rewriting:
         unknown, factor = self.model.unknowns[name], self.factors[name]
         keys = {
             "equation": self._equation(unknown.equation, factor),
-            "initial": self.unknowns[name].written(self._expression(unknown.initial)),
+            "initial": "steady" if unknown.initial == "steady" else self._value(name, unknown.initial),
         }
+        if rate := self.model.initial_rates.get(name):
+            rate = Scale(name, self.unknowns[name].unit).written(self._expression(rate))
+            keys["initial_rate"] = Scale("t", self.time.unit).undone(f"({rate})")
         if unknown.boundary:
             keys["boundary"] = {
-                f"{self.coordinate}_{end}": self._equation(text, factor if self._chance(0.5) else Scale(""))
-                for end, text in unknown.boundary.items()
+                f"{self.coordinate}_{end}": self._conditions(texts, factor)
+                for end, texts in unknown.boundary.items()
             }
         return keys
+
+    def _conditions(self, texts, factor):
+        if isinstance(texts, str):
+            return self._equation(texts, factor if self._chance(0.5) else Scale(""))
+        return [self._conditions(text, factor) for text in texts[:: -1 if self._chance(0.5) else 1]]
+
+    def _value(self, name, text):
+        return self.unknowns[name].written(self._expression(text))
+
+    def _event(self, event):
+        keys = {"set": {name: self._value(name, text) for name, text in event["set"].items()}}
+        if "when" in event:
+            return keys | {"when": self._expression(event["when"])}
+        return keys | {"time": self.time.written(self._expression(event["time"]))}
+
+    def _table(self, name):
+        """Whatever its argument is, that is written like a time."""
+        table = self.model.tables[name]
+        keys = {
+            "x": self.time(np.array(table["x"])).tolist(),
+            "y": self.tables[name](np.array(table["y"])).tolist(),
+        }
+        return table | keys | ({"period": self.time.unit * table["period"]} if "period" in table else {})
 
     def _equation(self, text, factor):
         left, right = (factor.written(self._expression(side)) for side in text.split(" = "))
@@ -118,7 +155,8 @@ class _Substitution(ast.NodeTransformer):
     def __init__(self, rewriting):
         self.time, self.length, self.coordinate = rewriting.time, rewriting.length, rewriting.coordinate
         self.dimensions = DIMENSIONS.get(rewriting.model.geometry)
-        scales = rewriting.unknowns | rewriting.parameters
+        scales = rewriting.unknowns | rewriting.parameters | rewriting.variables
+        self.tables = rewriting.tables
         self.names = {name: scale.undone(name) for name, scale in scales.items()}
         self.names |= {"t": self.time.undone("t"), "x": self.length.undone(self.coordinate)}
 
@@ -129,6 +167,10 @@ class _Substitution(ast.NodeTransformer):
         name, arguments = node.func.id, [ast.unparse(self.visit(each)) for each in node.args]
         if name == "at":
             arguments[1] = self.length.written(arguments[1])
+        elif name == "delay":
+            arguments[1] = Scale("t", self.time.unit).written(arguments[1])
+        elif name in self.tables:
+            return _parsed(self.tables[name].undone(f"{name}({self.time.written(arguments[0])})"))
         call = f"{'d' + self.coordinate if name == 'dx' else name}({', '.join(arguments)})"
         if name == "dt":
             call = Scale("t", self.time.unit).written(call)
@@ -136,6 +178,8 @@ class _Substitution(ast.NodeTransformer):
             call = self.length.written(call)
         elif name == "integral" and self.length.unit != 1:
             call = f"{call}/x_unit**{self.dimensions}"
+        elif name == "delta" and self.length.unit != 1:
+            call = f"{call}*x_unit**{self.dimensions - 1}"
         return _parsed(call)
 
 

@@ -34,16 +34,22 @@ def judge(case, **method):
     try:
         problem = fieldfit.Problem(**case.keys)
         if case.times:
-            result = fieldfit.simulate(problem, case.times, **method)
+            result = fieldfit.simulate(problem, case.times, sensitivities=bool(case.sensitivities), **method)
         else:
             result = fieldfit.fit(problem, **method)
     except fieldfit.FieldfitError as error:
-        return Verdict("refused", str(error))
+        deserved = case.refusal and re.search(case.refusal, str(error), re.DOTALL)
+        return Verdict("right" if deserved else "refused", str(error))
     except Exception as error:
         return Verdict("crash", f"{type(error).__name__}: {error}")
     if not (case.times or result.converged):
         return Verdict("refused", f"{result.status}: {result.message}")
     right, miss = (_compare_curves if case.times else _compare_estimates)(result, case.reference)
+    if case.refusal:
+        right, miss = False, "answered, though there is no solution"
+    elif case.sensitivities:
+        worst = _compare_sensitivities(result, case)
+        right, miss = right and worst <= 0.02, f"{miss}, and the sensitivities by {worst:.2g}"
     alarms, numerical = _alarms(result)
     detail = "; ".join([miss, *alarms])
     if right:
@@ -61,6 +67,18 @@ def _compare_curves(result, reference):
         right &= np.all((misses <= np.clip(3 * error / span, 0.005, 0.01))[known])
         worst = max(worst, misses[known].max())
     return right, f"off by {worst:.2g} of the range"
+
+
+def _compare_sensitivities(result, case):
+    """The largest miss, as a share of the sensitivity's size, or of the observable's range if that is larger."""
+    misses = []
+    for name, by_parameter in case.sensitivities.items():
+        span = np.nanmax(case.reference[name]) - np.nanmin(case.reference[name])
+        for parameter, slopes in by_parameter.items():
+            found = result.sensitivities[name][parameter] * case.keys["parameters"][parameter]
+            miss = np.nan_to_num(abs(found - slopes), nan=np.inf)[~np.isnan(slopes)]
+            misses.append(miss.max() / max(span, np.nanmax(np.abs(slopes))))
+    return max(misses)
 
 
 def _compare_estimates(result, reference):
