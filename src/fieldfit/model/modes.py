@@ -11,6 +11,7 @@ which keeps g at rest: the equivalent control of Utkin, Sliding Modes in Control
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -59,12 +60,18 @@ class Modes:
     """The observables that are the user's states with dt() = 0."""
 
 
-def with_modes(model: Model, hidden: Hidden) -> tuple[Model, Modes]:
-    """The model with its switches on the solution locked. The modes are put into `hidden`."""
+def with_modes(model: Model, hidden: Hidden, delayed: Sequence[str]) -> tuple[Model, Modes]:
+    """The model with its switches on the solution locked. The modes are put into `hidden`.
+
+    `delayed` names the observables in there whose past is read.
+    """
     discrete = [name for name, u in model.states.items() if _is_discrete(u)]
     locker = _Locker(model, hidden, discrete)
     model = with_equations(model, partial(locker.locked, slides=True))
     model = with_events(model, lambda e, key: locker.locked(e, key, adds=key.endswith(".when"), blends=False))
+    for name in delayed:  # the past must know when it has jumped
+        past = hidden.observables[name]
+        hidden.observe(name, locker.locked(past.value, past.key), past.key)
     for adds in (True, False):  # a value at one time needs no switch of its own, but shows one that slides
         model = with_observables(
             model,

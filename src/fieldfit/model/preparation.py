@@ -33,7 +33,7 @@ class Prepared:
 def prepare_model(model: Model) -> Prepared:
     hidden = Hidden()
     model, delays = with_delays(model, hidden)
-    model, modes = with_modes(model, hidden)
+    model, modes = with_modes(model, hidden, [f"{delay.name} value" for delay in delays])
     smooth, switches = with_switches_found(model, hidden)
     if model.starts_steady:
         smooth = with_steady_phase(smooth, hidden)
