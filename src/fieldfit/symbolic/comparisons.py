@@ -16,7 +16,8 @@ from fieldfit.symbolic.expression import Expr, call, constant, node, rewrite, wa
 from fieldfit.symbolic.operations import CONDITIONS, POINTWISE
 
 COMPARISONS = ("lt", "le", "sign")
-_POINTS = 24
+_NEAR, _POINTS = 24, 120  # the points near 1 come first
+_DECADES = 30
 
 
 def is_operand(e: Expr) -> bool:
@@ -68,7 +69,11 @@ def on_threshold(e: Expr, function: Expr) -> Expr | None:
 
 
 class Sampler:
-    """Gives each operand arbitrary values, and keeps them. Those of the `inputs` lie near the given ones."""
+    """Gives each operand arbitrary values, and keeps them. Those of the `inputs` lie near the given ones.
+
+    The others are near 1 at some points, and of any size at the rest, since in the user's units one term may
+    swamp another there. A value that overflows at those says nothing.
+    """
 
     def __init__(self, inputs: Mapping[str, float]) -> None:
         self._inputs, self._random = inputs, np.random.default_rng(0)
@@ -82,12 +87,20 @@ class Sampler:
             if part.op != "number" and (is_operand(part) or part in operands):
                 operands.add(part)
                 if part not in self._drawn:
-                    size = (self._inputs.get(part.value) or 1.0) if part.op == "input" else 1.0
-                    drawn = size * self._random.uniform(0.5, 1.5, _POINTS)
-                    self._drawn[part] = 1.0 * (drawn < 1.2) if part.op in CONDITIONS else drawn
+                    self._drawn[part] = self._draw(part)
         memo = {part: self._drawn[part] for part in operands if part in self._drawn}
         with np.errstate(all="ignore"):
             return np.asarray(evaluate(e, {}, memo=memo) + np.zeros(_POINTS))
+
+    def _draw(self, operand: Expr) -> Array:
+        drawn = self._random.uniform(0.5, 1.5, _POINTS)
+        if operand.op in CONDITIONS:
+            return 1.0 * (drawn < 1.2)
+        if operand.op == "input":
+            return (self._inputs.get(operand.value) or 1.0) * drawn
+        drawn[_NEAR:] *= 10 ** self._random.uniform(-_DECADES, _DECADES, _POINTS - _NEAR)
+        drawn[-2:] = drawn[:2] * 10.0**-_DECADES  # where all are small, the constant terms show
+        return drawn
 
     def orientation(self, function: Expr, other: Expr) -> int:
         """1 or -1 if one is a positive or negative multiple of the other, and else 0."""
@@ -95,7 +108,7 @@ class Sampler:
             self._orientations[each] = self.values(each)
         with np.errstate(all="ignore"):
             ratios = self._orientations[function] / self._orientations[other]
-            same = np.abs(ratios - ratios[0]).max() < 1e-11 * abs(ratios[0])
+            same = 0 < abs(ratios[0]) < np.inf and _agree(ratios, np.full(_POINTS, ratios[0]), 1e-11)
         return 1 if function is other else int(np.sign(ratios[0])) if same else 0
 
     def sides(self, e: Expr, function: Expr) -> tuple[Expr, Expr]:
@@ -125,6 +138,11 @@ class Sampler:
         loose = [x for x in unchanged if x.op in (*CONDITIONS, "min", "max", "table")]
 
         def agree(a: Expr, b: Expr) -> bool:
-            return np.allclose(self.values(a, loose), self.values(b, loose), rtol=1e-10, atol=1e-300)
+            return _agree(self.values(a, loose), self.values(b, loose), 1e-10)
 
         return agree(below, above) and not agree(low, high)
+
+
+def _agree(a: Array, b: Array, rtol: float) -> bool:
+    close = np.isclose(a, b, rtol=rtol, atol=1e-300)
+    return bool(close[:_NEAR].all() and close[np.isfinite(a) & np.isfinite(b)].all())
