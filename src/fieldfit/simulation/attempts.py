@@ -160,11 +160,15 @@ class Attempts:
                 after = dynamics.jumps[event].values(np.array([interval.begin]), interval.inside, start[None])
                 jumped = np.fmax(jumped, np.abs(after[0] - start))
             some = [*intervals[:3], *intervals[3 :: 1 + len(intervals) // 5]]
-            if times[-1] == np.inf:
-                dynamics.compiled.set_clock(*clock)
-                wait = 1e6 / (fastest_rate(dynamics.system, start, 0 * start) or 1e6)
-                some.append(replace(intervals[-1], end=intervals[-1].end + wait))
-            return scales.guess(dynamics.system, start, jumped, thresholds, some)
+            guess = scales.guess(dynamics.system, start, jumped, thresholds, some)
+            if times[-1] < np.inf:
+                return guess
+            dynamics.compiled.set_clock(*clock)
+            wait = 1e6 / (fastest_rate(dynamics.system, start, 0 * start) or 1e6)
+            some.append(replace(intervals[-1], end=intervals[-1].end + wait))
+            final = scales.guess(dynamics.system, start, jumped, thresholds, some)
+            # So long a step magnifies the rounding of what is conserved, which the finite times must not feel.
+            return replace(final, rounding=guess.rounding) if guess.rounding.any() else final
 
     def _in_suitable_form(self, attempt: Callable[[], Prediction | Failure]) -> Prediction | Failure:
         dynamics, storage = self._dynamics, self._dynamics.storage
