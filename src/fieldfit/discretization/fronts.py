@@ -89,14 +89,12 @@ class Fronts:
             fields = [x.value for x in local_parts(function, "field")]
             if not fields or function in continuous or function.has("dt", "before", "after"):
                 continue
-            known = [f for f in self._fronts.values() if self._sampler.orientation(function, f.function)]
+            known = any(self._sampler.orientation(function, f.function) for f in self._fronts.values())
             if not known and self._sampler.is_continuous(e, function):
                 continuous.add(function)
                 continue
             holds = (1 + _sharp(comparison)) / 2 if comparison.op == "sign" else _sharp(comparison)
-            self._fronts[comparison] = (
-                known[0] if known else _Front(function, holds, any(map(self._spreads, fields)))
-            )
+            self._fronts[comparison] = _Front(function, holds, any(map(self._spreads, fields)))
 
     def _spreads(self, name: str) -> bool:
         model, field = self._model, self._model.fields[name]
@@ -121,14 +119,17 @@ class Fronts:
         if is_operand(e) or all(site.is_end for site in place.sites):
             return None
         plain = _plain(in_region(e, place.patch.index))
-        fronts = {self._fronts[x]: None for x in comparisons_in(plain) if x in self._fronts}
+        fronts: list[_Front] = []
+        for front in (self._fronts[x] for x in comparisons_in(plain) if x in self._fronts):
+            if not any(self._sampler.orientation(front.function, other.function) for other in fronts):
+                fronts.append(front)
         operators = [x for x in walk([plain], is_operand) if x.op in _DERIVATIVES]
-        if fronts and (stored := self._as_stored(plain, list(fronts), operators)):
+        if fronts and (stored := self._as_stored(plain, fronts, operators)):
             return self._value(stored, place)
         if not fronts or (operators and e.op in ("add", "sub", "neg", "mul", "truediv")):
             return None
         if operators:  # its branches are fluxes or rates, which cannot be taken on the threshold
-            return self._blended(plain, next(iter(fronts)), place)
+            return self._blended(plain, fronts[0], place)
         jumps = {front: self._jump(plain, front) for front in fronts}
         for front in (front for front, jump in jumps.items() if jump is None):
             return self._blended(plain, front, place)
@@ -137,7 +138,8 @@ class Fronts:
             assert jump is not None
             if self._is_guard(plain, front, place):
                 continue
-            share = self._share(front, place, front.spreads or (measured and not jump.has("field")))
+            spreads = front.spreads or (measured and not jump.has("field"))
+            share = self._share(front, place, spreads, curved=measured)
             size = self._value(jump, place)
             correction = size * (share - self._value(front.holds, place))
             value += where(call("lt", call("abs", size), np.inf), correction, 0)
@@ -180,8 +182,12 @@ class Fronts:
             smooth -= capacity * (front.holds if rises else front.holds - 1) * rate
         return self.sharp(smooth) + node("dt", stored)
 
-    def _share(self, front: _Front, place: Place, spreads: bool) -> Expr:
-        """φ. Each axis gives one, and they count by the square of the field's slope along them."""
+    def _share(self, front: _Front, place: Place, spreads: bool, curved: bool = False) -> Expr:
+        """φ. Each axis gives one, and they count by the square of the field's slope along them.
+
+        If `curved`, the zero is that of a parabola. A chord's slope is off by the order of the spacing, and so
+        would be the derivatives of a front's position. In an equation that averages out, and the band stays narrow.
+        """
         nodes = _nodes_of(place)
         width, side, _ = self._ramp(front, nodes)
         g = self._value(front.function, nodes)
@@ -204,6 +210,11 @@ class Fronts:
                 place.moved(i, Site.FACES).along(i, (sparse.diags_array(1 / lengths) @ part.T).tocsr())
                 for part in (axis.to_faces(axis.spacing, 0.0), axis.to_faces(0.0, axis.spacing))
             ]
+            if curved:
+                chords = apply(nodes.along(i, axis.to_faces(-1 / axis.spacing, 1 / axis.spacing)), g)
+                slopes = apply(back[0] + back[1], chords)
+                bend = apply(nodes.along(i, axis.to_faces(-axis.spacing, axis.spacing)), slopes)
+                edge -= edge * (1 - edge) * bend / (2 * size + call("abs", bend))
             tilt = edge * (1 - edge) * (a - b) / size
             shares.append(apply(back[0], edge + tilt) + apply(back[1], edge - tilt))
             weights.append(1 + apply(back[0] + back[1], ((a - b) / max(width, 1e-60)) ** 2))
