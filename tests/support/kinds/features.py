@@ -9,6 +9,7 @@ FAMILIES = [
     ("steady", steady.step_change),
     ("delay", language.feedback),
     ("switches", switches.surface),
+    ("switches", switches.window),
     ("switches", switches.exposure),
     ("switches", switches.cycles),
     ("events", switches.cut_off),

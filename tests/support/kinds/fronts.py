@@ -34,6 +34,7 @@ def diffusivity(model):
     model.parameter("D", 0.3, 0.6)
     model.parameter("level", 0.3, 0.6)
     slow, c = model.constant("slow", 0.1, 1.5), model.constant("c", 0.4, 0.6)
+    model.points = 401  # the profile has a corner at the front, whose position therefore has first order
     equation = f"dt(u) = dx((slow + (D - slow)*{model.above('u', 'level')})*dx(u))"
     _travelling(model, equation, "level*exp(-c*s/where(s < 0, D, slow))")
 
@@ -48,6 +49,9 @@ def ignition(model):
     model.parameter("k", 4, 5)
     model.parameter("level", 0.25, 0.3)
     D = model.constant("D", 0.03, 0.06)
+    model.points = (
+        201  # the curvature jumps at the front, so the derivatives of its position have first order
+    )
     model.definitions["c"] = "(1 - 2*level)*sqrt(D*k/(level*(1 - level)))"
     model.definitions["steep"] = "sqrt(k*(1 - level)/(D*level))"
     equation = f"dt(u) = D*dx(dx(u)) + k*({model.above('u', 'level')} - u)"

@@ -1,5 +1,7 @@
 """Fits whose estimates, standard errors and findings must not depend on how the problem is written."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from kinds import features, fitted, language
@@ -40,8 +42,10 @@ def draw(seed, plain=False):
     for _ in range(100):
         model = Model(random, times=(np.arange(ROWS) + random.uniform(0.2, 1, ROWS)) / ROWS)
         model.notes.append(family.__name__)
-        if case := _case(kind, model, family(model), plain):
-            return case
+        solution = family(model)
+        with suppress(ValueError):  # the reference fit has left the range of the closed form
+            if case := _case(kind, model, solution, plain):
+                return case
     raise RuntimeError(f"The data of {family.__name__} never determine its parameters.")
 
 

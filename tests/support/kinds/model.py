@@ -41,6 +41,8 @@ class Model:
     """Further columns of the data."""
     refusal: str | None = None
     """If the model has no solution, a pattern for the error that it deserves."""
+    points: int | None = None
+    """Of the grid, where the default is not fine enough."""
     periodic: bool = False
     geometry: str | None = None
     times: np.ndarray | None = None

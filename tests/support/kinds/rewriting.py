@@ -74,6 +74,8 @@ class Rewriting:
         }
         if model.geometry:
             keys["domain"] |= {"geometry": model.geometry, self.coordinate: [0, self.length.unit]}
+        if model.points:
+            keys["method"] = {"discretizer": {"points": model.points}}
         if model.periodic:
             keys["domain"]["periodic"] = [self.coordinate]
         names = list(model.unknowns)

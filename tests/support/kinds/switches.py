@@ -38,6 +38,29 @@ def threshold(model):
     return curves
 
 
+def window(model):
+    """A state, or a field that stays flat, rises faster between two levels."""
+    model.parameter("low", 0.2, 0.3)
+    model.parameter("high", 0.6, 0.8)
+    boost, model.reach = model.constant("boost", 2, 4), 0.15
+    rate = f"0.6 + boost*({model.above('u', 'low')} - {model.above('u', 'high')})"
+    if model.choose("state", "field") == "state":
+        model.add_state("u", f"dt(u) = {rate}", 0)
+        model.observables = {"u": "u"}
+    else:
+        model.space()
+        spreading = model.choose("div(dx(u))", "0")
+        ends = ["dx(u) = 0"] * 2 if spreading != "0" else []
+        model.add_field("u", f"dt(u) = {spreading} + {rate}", 0, *ends)
+        model.observables = {"u": "at(u, 0.5)"}
+
+    def curves(low, high):
+        inside = np.clip(model.times - low / 0.6, 0, (high - low) / (0.6 + boost))
+        return {"u": 0.6 * model.times + boost * inside}
+
+    return curves
+
+
 def surface(model):
     """A body is fed steadily, so its profile is a parabola, until its surface reaches a level."""
     dimensions = model.space()
@@ -113,7 +136,7 @@ def cycling(times, k, high, low):
 def cut_off(model):
     """A cell is discharged until its voltage, which is algebraic, has fallen to a limit. Then it recovers."""
     model.parameter("R", 0.15, 0.25)
-    model.parameter("k", 4, 10)
+    model.parameter("k", 4, 8)
     model.parameter("limit", 0.05, 0.3)
     model.reach = 0.1
     model.add_state("charge", "dt(charge) = -on", 1)
@@ -121,11 +144,12 @@ def cut_off(model):
     model.add_state("V", "V = charge - R*on - 0.2*lag", 0.5)
     model.add_state("on", "dt(on) = 0", 1)
     model.add_event(model.exceeds("limit", "V"), on=0)
-    model.observables = {"V": "V"}
+    model.observables = {"V": "V", "charge": "charge"}
 
     def curves(R, k, limit):
         t, end = model.times, 0.8 - R - limit
-        return {"V": np.where(t <= end, 0.8 - R - t, 1 - end - 0.2 * np.exp(-k * (t - end)))}
+        voltage = np.where(t <= end, 0.8 - R - t, 1 - end - 0.2 * np.exp(-k * (t - end)))
+        return {"V": voltage, "charge": 1 - np.minimum(t, end)}
 
     return curves
 
