@@ -33,6 +33,8 @@ class _Crossed(NamedTuple):
     bias: float
     """What a stiff equation's rounding has left out of that slope, as computed from the rates."""
     fired: bool
+    slid: bool = False
+    """Whether a slide has ended there. The function then leaves its level without a slope."""
 
 
 class Watch:
@@ -46,6 +48,8 @@ class Watch:
         self._window, self._gaps = np.inf, deque[float](maxlen=4)
         self._lingering: dict[int, int] = {}
         """The events whose switch has stayed on its level since they fired, with that switch."""
+        self._ranges = np.zeros(self._count)
+        """How far from zero each function has been seen."""
         self._failures = self._idle = self._crossings = 0
         self._reviewed = self._since = course.t
         self._end, self._horizon = end, end - course.t
@@ -54,11 +58,13 @@ class Watch:
         """How long the modes hold, at most for the `room`, and the margin that is used up then, if any."""
         course, now = self._course, self._now()
         margins, errors = (each[0] for each in self._margins(now))
+        self._ranges = np.fmax(self._ranges, np.abs(now.values[0]))
         slopes = self._slopes(now, course.rate)
         rates, on_level = np.append(slopes, -slopes), margins <= 0
         if self._last.t == course.t:
             own = self._last.switch + np.array([0, self._count])
             on_level[own] |= (margins[own] <= 100 * errors[own]) & ~self._sliding()[own]
+            on_level[own] &= not self._last.slid
         self._left_level(np.abs(now.values[0]) > ON_LEVEL * now.errors[0])
         leaving = on_level & (rates * self._horizon < -errors)
         if leaving.any():
@@ -119,7 +125,7 @@ class Watch:
         course, board, last, now = self._course, self._board, self._last, self._now()
         switch, mode, gain = margin % self._count, 1.0 if margin >= self._count else -1.0, 0.0
         slope, bias = float(self._slopes(now, course.present_rate())[switch]), 0.0
-        again = (last.switch, last.t) == (switch, course.t)
+        again = (last.switch, last.t) == (switch, course.t) and not last.slid
         if abs(self._slope[0] - slope) > self._slope[1]:
             slope, bias = self._slope[0], self._slope[0] - slope
         error, state, was_sliding = now.errors[0, switch], course.state, self._sliding()[margin]
@@ -141,7 +147,8 @@ class Watch:
             self._require_long_steps(2 / (gain * abs(slope - last.slope)))
         self._keep_pace(switch)
         self._slope = 0.0, np.inf
-        self._last = _Crossed(switch, course.t, slope, last.bias if again else bias, bool(course.fired))
+        bias = last.bias if again else bias
+        self._last = _Crossed(switch, course.t, slope, bias, bool(course.fired), bool(was_sliding))
 
     def explained(self, failure: Failure) -> Failure:
         """An integrator's failure, with the switch that is to blame if one slides."""
@@ -186,9 +193,10 @@ class Watch:
         course, monitor = self._course, self._board.monitor
         own = (monitor.rows == switch) & (monitor.columns < len(course.state))
         level = np.abs(now.derivatives[0, own] * course.state[monitor.columns[own]]).sum()
-        return 1 / float(
-            max(now.errors[0, switch], level * min(1e-15 / course.integrator.rtol, 1e-8), 1e-300)
-        )
+        band = level * min(1e-15 / course.integrator.rtol, 1e-8)
+        # Beside a large offset it must stay narrow against the function's range all the same.
+        band = min(band, max(3e-5 * self._ranges[switch], 1e-10 * level))
+        return 1 / float(max(now.errors[0, switch], band, 1e-300))
 
     def _with_totals(self) -> Array:
         """The state with the integrals of the blends so large that a relative tolerance suits them."""
