@@ -185,8 +185,8 @@ class Fronts:
     def _share(self, front: _Front, place: Place, spreads: bool, curved: bool = False) -> Expr:
         """φ. Each axis gives one, and they count by the square of the field's slope along them.
 
-        If `curved`, the zero is that of a parabola. A chord's slope is off by the order of the spacing, and so
-        would be the derivatives of a front's position. In an equation that averages out, and the band stays narrow.
+        If `curved`, the zero is that of a parabola. A chord's slope has first order only, and so would the
+        derivatives of a front's position. In an equation that averages out, and the band must stay narrow.
         """
         nodes = _nodes_of(place)
         width, side, _ = self._ramp(front, nodes)

@@ -1,6 +1,6 @@
 """The families that both generators draw: each has parameters, and a solution that is a function of them."""
 
-from kinds import fronts, language, steady, switches
+from kinds import combined, fronts, language, steady, switches
 
 FAMILIES = [
     ("switches", switches.threshold),
@@ -30,4 +30,14 @@ FAMILIES = [
     ("language", language.probe),
     ("language", language.functions),
     ("language", language.record),
+    ("language", language.profile),
+    ("language", language.moving_source),
+    ("combined", combined.twins),
+    ("combined", combined.decades),
+    ("combined", combined.held_surface),
+    ("combined", combined.quenching),
+    ("combined", combined.disturbed),
+    ("combined", combined.pipeline),
+    ("combined", combined.final_size),
+    ("combined", combined.rounded),
 ]

@@ -42,7 +42,7 @@ def seed(model):
 
 
 def slowest_mode(model):
-    """Draws the geometry. Returns the wave number, the mode, and its text: a series, for want of Bessel's J."""
+    """In a geometry that is drawn: the wave number, the mode, and its text, which is a power series."""
     dimensions = model.space()
     root = model.constant("root", [np.pi / 2, jn_zeros(0, 1)[0], np.pi][dimensions - 1])
     mode, series = [np.cos, j0, lambda z: np.sin(z) / z][dimensions - 1], "1"

@@ -194,3 +194,47 @@ def record(model):
         return {"u": k * step_response(model.times, k, edges, np.diff(values, prepend=0))}
 
     return curves
+
+
+def profile(model):
+    """A triangle wave, as a linear table that repeats, drives a store."""
+    model.parameter("k", 5, 20)
+    model.parameter("lag", 0.02, 0.06)
+    period = model.between(0.05, 0.4)
+    rise, model.reach = period * model.between(0.02, 0.8), 0.1
+    table = model.tables["light"] = {"x": [0, rise, period], "y": [0, 1, 0], "outside": "repeat"}
+    if model.choose("closed", "with a period") != "closed":
+        table |= {"x": [0, rise], "y": [0, 1], "period": period}
+    model.add_state("u", "dt(u) = k*(light(t - lag) - u)", 0)
+    model.observables = {"u": "u"}
+
+    def curves(k, lag):
+        corners = lag + np.add.outer(period * np.arange(-3, 22), [0, rise]).ravel()
+        bends = np.diff(np.resize([1 / rise, 1 / (rise - period)], corners.size), prepend=0)
+
+        def light(t):
+            return np.maximum(np.subtract.outer(t, corners), 0) @ bends
+
+        behind = step_response(model.times, k, np.maximum(corners, 0), bends)
+        return {"u": light(model.times) - light(0.0) * np.exp(-k * model.times) - behind}
+
+    return curves
+
+
+def moving_source(model):
+    """A point source circles a ring, and is seen through the first Fourier mode."""
+    model.space("slab")
+    model.periodic, model.reach = True, 0.1
+    model.parameter("v", 0.8, 2.5)
+    model.parameter("D", 0.05, 0.2)
+    place = model.choose("v*t", "s")
+    if place == "s":
+        model.add_state("s", "dt(s) = v", 0)
+    model.add_field("u", f"dt(u) = D*dx(dx(u)) + delta(x - {place})", 0)
+    model.observables = {"mode": "integral(u*cos(2*pi*x))"}
+
+    def curves(v, D):
+        turn, rate = 2j * np.pi * v, 4 * np.pi**2 * D
+        return {"mode": ((np.exp(turn * model.times) - np.exp(-rate * model.times)) / (rate + turn)).real}
+
+    return curves

@@ -70,7 +70,7 @@ def _compare_curves(result, reference):
 
 
 def _compare_sensitivities(result, case):
-    """The largest miss, as a share of the sensitivity's size, or of the observable's range if that is larger."""
+    """The largest miss, over the sensitivity's size, or the observable's range if that is larger."""
     misses = []
     for name, by_parameter in case.sensitivities.items():
         span = np.nanmax(case.reference[name]) - np.nanmin(case.reference[name])
