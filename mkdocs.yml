@@ -57,6 +57,11 @@ nav:
       - Write a plugin: plugins.md
   - Reference:
       - Problem file: model-language.md
+      - Tables: tables.md
+      - Switches and events: switches.md
+      - Steady states: steady-states.md
+      - Delays: delays.md
+      - Periodic domains, point sources and moving probes: rings-and-sources.md
       - Data files: data.md
       - Command line and Python: command-line.md
       - Python reference: api.md

@@ -115,7 +115,6 @@ def test_what_fails_is_said(run):
         ("design.constraints.low = 'm <= 1'", "design.constraints.low", "needs its times"),
         ("design.parameters = ['dose']", "design.parameters", "not estimated"),
         ("design.starts = 0", "design.starts", "from 1"),
-        ("events = [{ time = 'V', set = { m = 0 } }]", "parameters.V", "moves a switch"),
         ("constraints.end = { require = 'm = 1', times = [1] }", "constraints.end", "while you plan"),
     ],
 )

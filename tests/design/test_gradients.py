@@ -76,7 +76,7 @@ def test_constraints_and_the_built_in_check(task):
     assert derivative_error(objective, trial, Gradients(1.1 * gradients.rows, gradients.constraints)) > 0.05
 
 
-def test_a_jump_on_the_solution_is_noticed():
+def test_gradients_across_a_jump_on_the_solution():
     problem = fieldfit.Problem(
         constants={"u": 1},
         parameters={"k": 1},
@@ -84,7 +84,10 @@ def test_a_jump_on_the_solution_is_noticed():
         observables={"y": {"value": "y^2", "sigma": 1}},
         design={"controls": {"u": {"min": 0.8, "max": 2}}, "samples": {"y": {"times": [1]}}},
     )
-    assert "difference quotients" in design_experiment(problem).warnings[0]
+    objective = (own := Task(problem)).objective
+    gradients = objective.gradients(objective.trial(own.controls.start))
+    # y = 3 k u - 1, so the sensitivity of y^2 is 6 u (3 u - 1), and u has a range of 1.2.
+    assert gradients.rows.ravel() == pytest.approx([1.2 * (36 - 6)], rel=1e-4)
 
 
 def test_averages_are_chosen_as_well_as_by_trying_every_choice():

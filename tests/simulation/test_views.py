@@ -74,7 +74,7 @@ def test_a_constraint_without_solution_gives_nan():
 
 
 def test_a_storage_that_vanishes_makes_a_constraint():
-    system, _ = captured(ode({}, u=("where(v > 0, 1, 0)*dt(u) = 3 - u", 0), v=("dt(v) = -1", 1)))
+    system, _ = captured(ode({}, u=("max(v, 0)*dt(u) = 3 - u", 0), v=("dt(v) = -1", 1)))
     assert system.slope(0, np.array([1.0, 1.0])) == pytest.approx([2, -1])
     assert system.slope(0, np.array([1.0, -1.0])) == pytest.approx([0, -1])
     assert system.project(0, np.array([1.0, -1.0])) == pytest.approx([3, -1])

@@ -14,7 +14,7 @@ from fieldfit.design.samples import Schedule
 from fieldfit.design.tangent import derivative_of, with_tangent
 from fieldfit.discretization.discretizer import Discretization
 from fieldfit.fitting.method import Method
-from fieldfit.fitting.numerical_error.derivative_check import jump_warnings
+from fieldfit.fitting.numerical_error.derivative_check import jump_warnings, unlocated_switches
 from fieldfit.fitting.variables import without_variables
 from fieldfit.model.model import Model, Observable
 from fieldfit.simulation.integrator import Integrator
@@ -75,12 +75,14 @@ class Forecast:
         self._requests = dict(requests)
         # With parameters and controls both free, the discretizer builds neither into its matrices.
         self._system, prepared = discretize(self._model, discretizer)
-        breaks = [*prepared.switches.expressions, *(event.time for event in model.events)]
-        # The tangent system knows nothing of how a parameter moves a break point.
-        self._has_tangent = prepared.is_scheduled and not any(
-            sizes.keys() & names(e, "input") for e in breaks
-        )
         self._by_parameters = self._simulation(self._model, self._system, self._requests, list(sizes))
+        breaks = [*prepared.switches.expressions, *(event.time for event in model.events)]
+        # The tangent system knows nothing of how a parameter moves a switch.
+        self._has_tangent = prepared.is_scheduled and not (
+            any(sizes.keys() & names(e, "input") for e in breaks)
+            or any(unlocated_switches(self._by_parameters))
+            or any(np.isinf(request.times).any() for request in self._requests.values())
+        )
         self._last: tuple[Array, Prediction] | None = None
         exact = not self._by_parameters.unknowns and method.sensitivity.entry.plugin.requires
         self.accuracy = 1e-12 if exact else self._provider.accuracy(self._integrator)

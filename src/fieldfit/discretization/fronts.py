@@ -54,6 +54,7 @@ from fieldfit.symbolic.linear import apply
 _RAMP = 1e-4  # of the field's distance from the threshold
 _GUARD = 1e-3  # a threshold below this share of the field only guards a division or a root
 _MOST_CORNERS = 20
+_AT_ZERO = {"lt": 0.0, "le": 1.0, "sign": 0.5}
 _SWITCHING = (*COMPARISONS, "table")
 _DERIVATIVES = ("d", "div", "dt")
 
@@ -62,7 +63,8 @@ _DERIVATIVES = ("d", "div", "dt")
 class _Front:
     function: Expr
     holds: Expr
-    """H, as the user's comparison has it where the function is 0."""
+    at_zero: float
+    """H, and its value where the function is 0, as the user's comparison has it."""
     spreads: bool
     """Whether its fields are coupled in space. If not, each node crosses the threshold on its own."""
 
@@ -95,7 +97,9 @@ class Fronts:
                 continue
             holds = (1 + _sharp(comparison)) / 2 if comparison.op == "sign" else _sharp(comparison)
             self._fronts[comparison] = (
-                known[0] if known else _Front(function, holds, any(map(self._spreads, fields)))
+                known[0]
+                if known
+                else _Front(function, holds, _AT_ZERO[comparison.op], any(map(self._spreads, fields)))
             )
 
     def _spreads(self, name: str) -> bool:
@@ -237,9 +241,8 @@ class Fronts:
                     np.abs(each).max() for each in (first, *(at_start(function, v) for v in given))
                 )
                 level = np.abs(at_start(function, dict.fromkeys(local_parts(function, "field"), ZERO))).max()
-            holds = float(evaluate(_at_zero(front.holds), {}))
             width = _RAMP * min([each for each in (distance, level) if each] or [1e-140])
-            side = np.where(first == 0, holds, first > 0)
+            side = np.where(first == 0, front.at_zero, first > 0)
             self._ramps[front, nodes] = float(width), side, bool(0 < level < _GUARD * distance)
         return self._ramps[front, nodes]
 
@@ -263,11 +266,8 @@ def _plain(e: Expr) -> Expr:
 
 
 def _sharp(comparison: Expr) -> Expr:
-    return node("sharp", comparison)
-
-
-def _at_zero(holds: Expr) -> Expr:
-    return substitute(holds, {x: constant(float(x.args[0].op == "le")) for x in outermost(holds, "sharp")})
+    """The same, with an idle + 0 that no user's comparison has. So it is not taken for a front again."""
+    return node(comparison.op, *(node("add", x, ZERO) if x.has("field") else x for x in comparison.args))
 
 
 def _nodes_of(place: Place) -> Place:

@@ -24,7 +24,7 @@ from fieldfit.model.model import NONLOCAL, SPATIAL, Model, follows_unknowns, in_
 from fieldfit.model.point_sources import point_source
 from fieldfit.symbolic.calculus import time_derivative
 from fieldfit.symbolic.evaluate import evaluate
-from fieldfit.symbolic.expression import ZERO, Expr, call, node, rewrite, total, where
+from fieldfit.symbolic.expression import ZERO, Expr, node, rewrite, total, where
 from fieldfit.symbolic.linear import apply, combine, weighted
 
 
@@ -87,8 +87,6 @@ class Scheme(ABC):
             return e
         if e.op == "state":
             return self.unknowns.states[e.value]
-        if e.op == "sharp":
-            return call(e.args[0].op, *(self.value(arg, place) for arg in e.args[0].args))
         if e.op == "dt":
             self.stored[stored := self.sharp_value(e.args[0], place)] = None
             return time_derivative(stored)

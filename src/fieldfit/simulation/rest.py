@@ -28,7 +28,8 @@ _UNSTABLE = (
 )
 _RESTLESS = (
     "there is no steady state to be found, as this unknown does not come to rest. It may oscillate, follow a "
-    "forcing that goes on, or gain more than it loses. Check the sources and the boundary conditions."
+    "forcing that goes on, or gain more than it loses. Check the sources and the boundary conditions, and "
+    "use an implicit integrator."
 )
 
 

@@ -67,8 +67,12 @@ class _Run:
         self._watch_until(end)
         yield from self._cover(first.end)
         yield from self._cover_all(others)
+        if (extent := self._dynamics.extent) and extent.start is None:  # no time has passed
+            extent.add(course.state, course.state[None])
         if self._times[-1] == np.inf:
             rest = self._come_to_rest()
+            if extent:
+                extent.add(course.state, course.state[None])
             yield self._here(np.where(rest.unbounded != 0, np.copysign(np.inf, rest.unbounded), course.state))
 
     def _start(self, interval: SmoothInterval, end: float) -> None:

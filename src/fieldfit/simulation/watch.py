@@ -138,7 +138,7 @@ class Watch:
                 raise course.piling_up(event)
         self._lingering |= dict.fromkeys(course.fired, switch)
         if gain:
-            self._require_long_steps(2 / (gain * abs(slope - last.slope)))
+            self._require_long_steps(switch, mode, gain, 2 / (gain * abs(slope - last.slope)))
         self._keep_pace(switch)
         self._slope = 0.0, np.inf
         self._last = _Crossed(switch, course.t, slope, last.bias if again else bias, bool(course.fired))
@@ -154,10 +154,14 @@ class Watch:
         )
         return replace(failure, message=message, key=self._board.switches[int(sliding.argmax())].key)
 
-    def _require_long_steps(self, response: float) -> None:
-        """An explicit method cannot step further than the time in which the blend responds."""
-        if 1e4 * response < self._end - self._course.t:
+    def _require_long_steps(self, switch: int, mode: float, gain: float, response: float) -> None:
+        """An explicit method cannot step further than the time in which the blend responds to a push."""
+        course, state = self._course, self._course.state
+        if 1e4 * response < self._end - course.t:
+            course.state = self._board.with_mode(state, switch, mode - np.copysign(0.1, mode), gain)
+            rate, course.rate = course.rate, course.present_rate()
             found = self._scout(np.array([1e3 * response]))
+            course.state, course.rate = state, rate
             if isinstance(found, Scouting) and np.diff(np.sort(found.visits)).max() < 5 * response:
                 raise Inconsistent(self.explained(Failure("", out_of_steps=True, time=0.0)))
 
@@ -216,7 +220,7 @@ class Watch:
         slopes = np.bincount(monitor.rows, terms, monitor.outputs.size)[: self._count].astype(float)
         if self._last.t == self._course.t:
             slopes[self._last.switch] += self._last.bias
-        return slopes
+        return np.where(np.isnan(now.values[0]), 0.0, slopes)
 
     def _margins(self, reading: Reading) -> tuple[Array, Array]:
         (low, high), gains = self._board.bands(self._course.state), self._board.gain(self._course.state)
@@ -231,7 +235,11 @@ class Watch:
             states = course.scout(times)
             visited = visits()
         if isinstance(states, Failure):
-            return states if states.time is not None else replace(states, time=float(visited[-1]))
+            return (
+                states
+                if states.time is not None
+                else replace(states, time=float(visited[visited > 0][-1:].sum()))
+            )
         states = np.vstack([course.state, states])
         reading = self._board.read(
             course.t + np.append(0.0, times), course.inside, states, course.tolerances(states)

@@ -27,7 +27,7 @@ _NOISE_FACTOR = 30  # integration errors add up to many times the tolerance
 
 def jump_warnings(simulation: Simulation, method: Method, values: Array) -> list[CodedWarning]:
     """At these values of the free parameters. It takes three simulations, and none without such a switch."""
-    keys = dict.fromkeys(_switching(simulation))
+    keys = dict.fromkeys(unlocated_switches(simulation))
     if not (keys and len(values) and (miss := _miss(simulation, method, values))):
         return []
     return [
@@ -42,7 +42,8 @@ def jump_warnings(simulation: Simulation, method: Method, values: Array) -> list
     ]
 
 
-def _switching(simulation: Simulation) -> Iterator[str]:
+def unlocated_switches(simulation: Simulation) -> Iterator[str]:
+    """The keys of the expressions that have a switch which is no break point."""
     if simulation.dynamics:
         model = simulation.dynamics.prepared.model
         written = [(e.key, e.residual) for e in equations_of(model)]
