@@ -200,6 +200,20 @@ def test_events_set_each_other_off_and_count():
     assert values(model, [2.15]).ravel().tolist() == [7, 3, 4]
 
 
+def test_a_slide_ends_once_wherever_the_error_puts_its_end():
+    model = problem("""
+        parameters.belt = 0.2
+        states.x = { equation = "dt(x) = v", initial = 0 }
+        states.v = { equation = "dt(v) = -x - sign(v - belt)/(1 + 3*abs(v - belt))", initial = 0 }
+        observables.x = "x"
+    """)
+    found = [
+        values(model, [7, 30], parameters={"belt": 0.2 + 2e-5 * i}, rtol=1e-9, atol=None)
+        for i in range(-2, 3)
+    ]
+    assert np.abs(np.diff(found, 2, axis=0)).max() < 1e-5
+
+
 def test_a_stopping_condition_beyond_a_switch_is_not_met():
     model = problem(SWITCHES["relay"].text + 'stop.hot = "T > 1.21"')
     right = SWITCHES["relay"].solution(6.3, 2, 1, 1.2, 0.7)

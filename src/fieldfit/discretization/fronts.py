@@ -220,14 +220,14 @@ class Fronts:
         if (front, nodes) not in self._ramps:
             model, function = self._model, front.function
             unknowns = {
-                x: (model.fields | model.states)[x.value] for x in outermost(function, "field", "state")
+                x: {**model.fields, **model.states}[x.value] for x in outermost(function, "field", "state")
             }
             initial = {x: unknown.initial for x, unknown in unknowns.items()}
 
             def at_start(e: Expr, values: dict[Expr, Expr]) -> Array:
                 on_grid = self._value(substitute(e, initial | values), nodes)
                 found = evaluate(on_grid, model.inputs, model.t_start) + np.zeros(nodes.size)
-                return np.nan_to_num(found, posinf=0.0, neginf=0.0)
+                return np.where(np.isfinite(found), found, 0.0)
 
             given = [
                 solve_affine({x: condition.residual})

@@ -57,7 +57,7 @@ def first_zero(
             times = min(found.time, times[-1]) * (0.99, 0.7, 0.1)[failures - 1] * _FIRST_TIMES
             continue
         times, (margins, errors, visits) = np.append(0.0, times), found
-        violated = margins < np.minimum(margins[0], 0.0) - errors
+        violated = margins < _level(margins) - errors
         last = int(violated.any(axis=1).argmax()) or len(times) - 1
         times, margins, errors = times[: last + 1], margins[: last + 1], errors[: last + 1]
         extra = [_unresolved(times, visits), _around_dips(times, margins, errors)]
@@ -80,9 +80,14 @@ def first_zero(
     return Sighting(time, margin, peaks, failure)
 
 
+def _level(margins: Array) -> Array:
+    """What a margin must not fall below: 0, or the best so far of one that has begun just outside its band."""
+    return np.minimum(np.maximum.accumulate(margins), 0.0)
+
+
 def _zero(times: Array, margin: Array, number: int) -> tuple[float, float, int]:
     """The last zero by the secant, and the width of its bracket."""
-    level = 0.0 if (margin >= 0).any() else margin[0]
+    level = _level(margin)[-1]
     i = int(np.flatnonzero(margin >= level)[-1])
     width = float(times[i + 1] - times[i])
     share = (margin[i] - level) / (margin[i] - margin[i + 1])
@@ -99,7 +104,7 @@ def _unresolved(times: Array, visits: Array) -> Array:
 
 def _around_dips(times: Array, margins: Array, errors: Array) -> Array:
     """Further times beside each low point whose slopes, if they went on, would reach below zero."""
-    widths, level = np.diff(times)[:, None], np.minimum(margins[0], 0.0) - errors[1:-1]
+    widths, level = np.diff(times)[:, None], (_level(margins) - errors)[1:-1]
     with np.errstate(invalid="ignore"):
         slopes = np.diff(margins, axis=0) / widths
         depth = 2 * np.maximum(-slopes[:-1] * widths[1:], slopes[1:] * widths[:-1])

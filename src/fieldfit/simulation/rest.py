@@ -47,6 +47,8 @@ class Rest:
         self._fastest, self._worst = 0.0, 0
         self.unbounded = np.zeros(len(stores))
         """1 or -1 for those that do."""
+        self.unstable: Inconsistent | None = None
+        """The cause of a failure, once an unstable state has been met."""
 
     def waits(self) -> Iterator[float]:
         """The lengths of the pieces that are to be integrated. After the last, the course is at rest."""
@@ -54,17 +56,13 @@ class Rest:
         forced = not course.settling and (len(dynamics.compiled.time.rows) > 0 or dynamics.schedule.goes_on)
         length, quiet, tired, kicks = 1 / self._fastest_rate(), True, False, 0
         for _ in range(_MOST_PIECES):
-            message = _RESTLESS
             # A forcing may still have something in store, however quiet it is now.
             early = forced and length * self._fastest * _SLOWEST < 1
-            if (quiet or tired) and not early and (found := self._leaps(length, tired, forced)):
-                leaps, linear = found
+            if (quiet or tired) and not early and (leaps := self._leaps(length, tired, forced)):
                 if (disturbance := self._disturbance(leaps[-1])) is None:
                     course.leap(leaps)
                     return
-                message, self._worst = _UNSTABLE, int(np.abs(disturbance).argmax())
-                if linear:
-                    break
+                self.unstable = self.failure(_UNSTABLE, int(np.abs(disturbance).argmax()))
                 if course.settling and not tired and (kicks := kicks + 1) <= _MOST_KICKS:
                     share = min(max(1e-3, 100 * course.integrator.rtol), 0.1)
                     kicked = course.state + share * disturbance * self._sizes()
@@ -77,7 +75,7 @@ class Rest:
             moved = np.abs(course.state - before) / (self._near() + 0.1 * self._range()) * self._counts
             quiet, self._worst = moved.max() < 1, int(moved.argmax())
             length, tired = _GROWTH * length, dynamics.evaluations - work > _PATIENCE[course.settling]
-        raise self.failure(message, self._worst)
+        raise self.unstable or self.failure(_RESTLESS, self._worst)
 
     def failure(self, message: str = _RESTLESS, row: int | None = None) -> Inconsistent:
         key = self._dynamics.discretization.blocks[
@@ -110,8 +108,8 @@ class Rest:
         return np.asarray(near + 1e-9 * self._largest(course.state) + 1e-300)
 
     @np.errstate(all="ignore")
-    def _leaps(self, length: float, tired: bool, forced: bool) -> tuple[list[Leap], bool] | None:
-        """The steps to the steady state, and whether they show a linear model. None if they go astray.
+    def _leaps(self, length: float, tired: bool, forced: bool) -> list[Leap] | None:
+        """The steps to the steady state. None unless they are short, or show the model to be linear.
 
         An undamped model never comes near its steady state. If that is only a start, it will do all the same.
         """
@@ -142,7 +140,7 @@ class Rest:
             return None
         grows = np.abs(last) > near + 1e-3 * np.abs(state - course.state)
         self.unbounded = np.sign(last) * (grows & self._collects & ~self._hidden)
-        return leaps, linear and bool(distance.max() > 1)
+        return leaps
 
     def _euler_step(self, t: float, shift: float, old: Array, noise: Array, near: Array) -> Array | None:
         system, state = self._dynamics.system, old

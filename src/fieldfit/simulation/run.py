@@ -133,7 +133,7 @@ class _Run:
                     list(self._cover_all(schedule.cut(self._inputs, [course.t, end])[1]))
             except Inconsistent as error:
                 message = f"on the way to the steady state, {error.failure.message}"
-                raise Inconsistent(replace(error.failure, message=message)) from None
+                raise rest.unstable or Inconsistent(replace(error.failure, message=message)) from None
             course.cross()
         return rest
 

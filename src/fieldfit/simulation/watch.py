@@ -124,8 +124,8 @@ class Watch:
             slope, bias = self._slope[0], self._slope[0] - slope
         error, state, was_sliding = now.errors[0, switch], course.state, self._sliding()[margin]
         if again and not last.fired and slope * last.slope < 0 and board.switches[switch].may_slide:
-            mode = mode * (slope + last.slope) / (slope - last.slope)
             gain, state = self._gain(now, switch), self._with_totals()
+            mode = mode * (slope + last.slope) / (slope - last.slope) - gain * now.values[0, switch]
         timing = np.zeros(len(state) + len(course.directions))
         if not was_sliding and abs(slope) * self._horizon > _NOISE * error:
             columns = board.monitor.columns
@@ -158,7 +158,7 @@ class Watch:
         """An explicit method cannot step further than the time in which the blend responds to a push."""
         course, state = self._course, self._course.state
         if 1e4 * response < self._end - course.t:
-            course.state = self._board.with_mode(state, switch, mode - np.copysign(0.1, mode), gain)
+            course.state = self._board.with_mode(state, switch, mode + 0.1, gain)
             rate, course.rate = course.rate, course.present_rate()
             found = self._scout(np.array([1e3 * response]))
             course.state, course.rate = state, rate
