@@ -132,6 +132,7 @@ def solutions(problem: Problem, result: Estimation, experiment: Experiment) -> l
         experiment.qualified(name): Observable(node(op, value=name), unknown.key)
         for op, unknowns in (("field", model.fields), ("state", model.states))
         for name, unknown in unknowns.items()
+        if not unknown.hidden
     }
     computed = _at_estimate(
         problem, result, experiment, observables, dict.fromkeys(observables, Request(times))

@@ -2,41 +2,15 @@
 
 from collections.abc import Mapping
 
+from fieldfit.model.derivatives import expanded
 from fieldfit.model.model import NONLOCAL, Model, varies
-from fieldfit.symbolic.calculus import partial, solve_affine, substitute, tangent
-from fieldfit.symbolic.expression import ONE, ZERO, Expr, node, outermost, rewrite, total
+from fieldfit.symbolic.calculus import partial, solve_affine, substitute
+from fieldfit.symbolic.expression import Expr, node, outermost, rewrite
 from fieldfit.symbolic.operations import CONDITIONS
 
 
 def gradient(field: str, coordinate: str) -> Expr:
     return node("d", node("field", value=field), value=coordinate)
-
-
-def expanded(model: Model, e: Expr) -> Expr:
-    """`e` after the product and chain rules, so that space derivatives act on fields alone."""
-
-    def differentiate(inner: Expr, coordinate: str) -> Expr:
-        def seed(x: Expr) -> Expr | None:
-            if x.op in ("field", "d"):
-                return node("d", x, value=coordinate)
-            if x.op == "coordinate":
-                return ONE if x.value == coordinate else ZERO
-            return ZERO if x.op in NONLOCAL else None
-
-        return tangent(inner, seed)
-
-    def expand(x: Expr) -> Expr | None:
-        if x.op == "d":
-            return differentiate(expanded(model, x.args[0]), x.value)
-        if x.op == "div":
-            parts = zip((expanded(model, part) for part in x.args), model.coordinates, strict=True)
-            return total(
-                differentiate(part, name) + model.radial_power(name) * part / node("coordinate", value=name)
-                for part, name in parts
-            )
-        return x if x.op in NONLOCAL or not x.has("d", "div") else None
-
-    return rewrite(e, expand)
 
 
 def with_slopes(model: Model, e: Expr, coordinate: str) -> Expr:

@@ -15,7 +15,7 @@ from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.discretization.gradients import gradient, slope, with_slopes, without_slopes
 from fieldfit.discretization.grid import Patch, Site
 from fieldfit.discretization.scheme import Scheme
-from fieldfit.model.conditions import coefficient
+from fieldfit.model.derivatives import coefficient
 from fieldfit.model.model import local_parts
 from fieldfit.symbolic.calculus import partial, substitute
 from fieldfit.symbolic.evaluate import evaluate
@@ -93,7 +93,8 @@ class PecletReview:
     def _find(self) -> Iterator[tuple[str, Expr, Expr]]:
         scheme = self._scheme
         for name, field in scheme.model.fields.items():
-            for patch in () if field.algebraic else scheme.patches:
+            # Above the second order it is not diffusion that keeps a front smooth.
+            for patch in () if field.algebraic or field.equation.gradient_of else scheme.patches:
                 for i, v, d in _transport(scheme, name, patch):
                     axis = patch.axes[i]
                     inner = constant(np.concatenate([[0], axis.spacing[1:], [0]]))

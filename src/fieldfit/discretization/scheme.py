@@ -14,7 +14,7 @@ from fieldfit.discretization.gradients import expanded, slope, solved_slopes, wi
 from fieldfit.discretization.grid import Patch, Place, Site
 from fieldfit.discretization.probes import probe
 from fieldfit.discretization.unknowns import Unknowns
-from fieldfit.model.conditions import order_in
+from fieldfit.model.derivatives import order_in
 from fieldfit.model.model import NONLOCAL, SPATIAL, Model, in_region
 from fieldfit.symbolic.calculus import time_derivative
 from fieldfit.symbolic.expression import ZERO, Expr, node, rewrite, total
@@ -141,10 +141,13 @@ class Scheme(ABC):
         equations = [self.equation(field, patch) for field in model.fields]
         extended = [field for field, unknown in model.fields.items() if unknown.varies_along(name)]
         diffusing = [f for f in extended if any(self.order(e, axis, f) == 2 for e in equations)]
-        solvable = {f: e for f, e in conditions.items() if f in diffusing and self.order(e, axis) == 1}
+        of = {f: f if (g := model.fields[f].boundary[side].gradient_of) is None else g for f in conditions}
+        solvable = {
+            of[f]: e for f, e in conditions.items() if of[f] in diffusing and self.order(e, axis) == 1
+        }
         solved = solved_slopes(model, solvable, name)
         gradients = {f: without_slopes(solved[slope(f)], name) for f in diffusing if slope(f) in solved}
-        rows = {field: e for field, e in conditions.items() if field not in gradients}
+        rows = {field: e for field, e in conditions.items() if of[field] not in gradients}
         if site is Site.LOW and model.on_axis(name):
             gradients = dict.fromkeys(diffusing, ZERO)
         return Closure(gradients, rows)

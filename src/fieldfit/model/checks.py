@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from fieldfit.base.findings import Code, CodedWarning
-from fieldfit.model.conditions import order_in
+from fieldfit.model.derivatives import order_in, order_in_time
 from fieldfit.model.model import Model, depends_on_position, local_parts
 from fieldfit.symbolic.calculus import is_affine
 from fieldfit.symbolic.expression import ZERO, Expr, fold, names, outermost
@@ -21,11 +21,18 @@ def check(model: Model) -> None:
             raise model.error(key, message)
 
 
+def check_rates(model: Model) -> None:
+    """For a model of first order in time, where an unknown stands for each rate that has one."""
+    for key, e, role in _expressions(model):
+        if e.has("dt") and (message := _fault_of_rates(e, role)):
+            raise model.error(key, message)
+
+
 def ignored_curvature(model: Model) -> Iterator[CodedWarning]:
     """Only div() knows the geometry, so dr(dr(u)) alone is the diffusion of a slab."""
     for field in model.fields.values() if model.geometry != "slab" else ():
         e = field.equation.residual
-        if order_in(model, e, "r") == 2 and not e.has("div") and "r" not in names(e, "coordinate"):
+        if order_in(model, e, "r") >= 2 and not e.has("div") and "r" not in names(e, "coordinate"):
             yield CodedWarning(
                 Code.IGNORED_GEOMETRY,
                 f"{field.equation.key} has the diffusion of a slab, but the domain is a "
@@ -40,16 +47,19 @@ def _expressions(model: Model) -> Iterator[tuple[str, Expr, str]]:
         kind = "field" if unknown.name in model.fields else "state"
         yield unknown.equation.key, unknown.equation.residual, f"{kind} equation"
         yield f"{unknown.key}.initial", unknown.initial, f"{kind} initial"
+        if unknown.initial_rate is not None:
+            yield f"{unknown.key}.initial_rate", unknown.initial_rate, f"{kind} initial"
         for condition in unknown.boundary.values():
             yield condition.key, condition.residual, "boundary equation"
         for conditions in unknown.interface.values():
             for condition in conditions:
                 yield condition.key, condition.residual, "interface equation"
+    of_fields = {*model.fields, *(f"dt({name})" for name in model.fields)}
     for event in model.events:
         if event.when is not ZERO:
             yield f"{event.key}.when", event.when, "state trigger"
         for name, e in event.changes.items():
-            yield f"{event.key}.set.{name}", e, "field change" if name in model.fields else "state change"
+            yield f"{event.key}.set.{name}", e, f"{'field' if name in of_fields else 'state'} change"
     for observable in model.observables.values():
         yield observable.key, observable.value, "observable"
     for constraint in model.constraints:
@@ -76,7 +86,7 @@ def _fault(e: Expr, role: str) -> str | None:
         return "before() and after() belong in interface conditions. Elsewhere use at()."
     if role.startswith("state") and depends_on_position(e):
         return "this must be one number, but it depends on position. Use at(..., position) or integral(...)."
-    if role.endswith(("initial", "change", "stop")) and e.has("dt"):
+    if role.endswith("initial") and e.has("dt"):
         return "dt() cannot be used here. Write out the rate instead."
     if role.endswith("initial") and e.has("field", "state"):
         return "an initial value cannot use unknowns. Put what they share under [definitions]."
@@ -88,11 +98,25 @@ def _fault(e: Expr, role: str) -> str | None:
         return "a column under `variables` changes from row to row, so only observables can use it."
     if role.endswith(("stop", "trigger")) and e.op == "eq":
         return "a solution passes an exact value unseen. Use < or >."
-    if role.endswith("equation"):
-        if not e.has("field", "state"):
-            return "the equation holds no unknown. Use the name of a field or state in it."
-        if not is_affine(e, outermost(e, "dt")):
-            return "the equation is nonlinear in dt(). Solve for the rate, or make it an unknown: w = dt(u)."
+    if role.endswith("equation") and not e.has("field", "state"):
+        return "the equation holds no unknown. Use the name of a field or state in it."
+    if order_in_time(e) > 2:
+        return "dt() nests at most twice. Make the rate an unknown w of its own, with dt(u) = w."
+    return None
+
+
+def _fault_of_rates(e: Expr, role: str) -> str | None:
+    if any(term.args[0].has("dt") for term in outermost(e, "dt")):
+        return (
+            "dt(dt()) acts on a delay, or on an unknown whose own equation has no second time derivative. "
+            "Write out the inner rate as that equation gives it."
+        )
+    if any(term.has("dt") for term in outermost(e, "delay")):
+        return "delay() cannot hold this dt(). Make the rate an unknown of its own: w = dt(u)."
+    if role.endswith(("change", "stop")):
+        return "dt() can be used here only once, on an unknown of second order. Write out the rate instead."
+    if role.endswith("equation") and not is_affine(e, outermost(e, "dt")):
+        return "the equation is nonlinear in dt(). Solve for the rate, or make it an unknown: w = dt(u)."
     return None
 
 

@@ -4,38 +4,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldfit.model.model import NONLOCAL, Equation, Model, Unknown, in_region, local_parts
-from fieldfit.symbolic.calculus import tangent
-from fieldfit.symbolic.expression import ONE, ZERO, Expr, call, fold, node, total
-
-
-def order_in(model: Model, e: Expr, coordinate: str, field: str | None = None) -> int:
-    """The most derivatives along `coordinate` that act on a field in `e`, or -1 if it holds none."""
-
-    def leaf(x: Expr) -> int | None:
-        if x.op == "field":
-            return 0 if field in (None, x.value) else -1
-        return -1 if x.op in NONLOCAL or not x.has("field") else None
-
-    def deepest(x: Expr, orders: list[int]) -> int:
-        if x.op in ("d", "div"):
-            along = 0 if x.op == "d" else model.coordinates.index(coordinate)
-            if orders[along] >= 0 and (x.op == "div" or x.value == coordinate):
-                orders[along] += 1
-        return max(orders)
-
-    return fold(e, leaf, deepest)
+from fieldfit.model import high_order_conditions
+from fieldfit.model.derivatives import coefficient, order_in, order_in_time, with_dt_inside
+from fieldfit.model.model import Equation, Model, Unknown, in_region, local_parts
+from fieldfit.symbolic.expression import ZERO, Expr, call, node, total
 
 
 def with_conditions_checked(model: Model) -> Model:
     """The model with the default interface conditions filled in. Refuses too many or too few conditions."""
     for coordinate in model.coordinates if model.fields else ():
-        orders = [_Orders(model, coordinate, index) for index in range(len(model.regions))]
-        if coordinate not in model.periodic:
-            _check_boundaries(model, coordinate, orders[0], orders[-1])
+        for u in model.fields.values():
+            _check_order(model, u, coordinate)
+        own = {
+            name: order_in(model, u.equation.residual, coordinate, name) for name, u in model.fields.items()
+        }
+        high = {
+            name: high_order_conditions.checked(model, u, coordinate, own[name])
+            for name, u in model.fields.items()
+            if own[name] > 2 and u.varies_along(coordinate)
+        }
+        rest = replace(model, fields={name: u for name, u in model.fields.items() if name not in high})
+        orders = [_Orders(rest, coordinate, index) for index in range(len(model.regions)) if rest.fields]
+        if orders and coordinate not in model.periodic:
+            _check_boundaries(rest, coordinate, orders[0], orders[-1])
         for index in range(1, len(orders)):
-            model = _with_interface(model, index, orders[index - 1], orders[index])
+            rest = _with_interface(rest, index, orders[index - 1], orders[index])
+        model = replace(model, fields={**model.fields, **rest.fields, **high})
     return model
+
+
+def _check_order(model: Model, u: Unknown, x: str) -> None:
+    if order_in(model, u.equation.residual, x) > 4:
+        message = f"derivatives above the fourth need a field of their own, such as w = d{x}(d{x}(u))."
+        raise model.error(u.equation.key, message)
+    for side in (f"{x}_min", f"{x}_max") if x in model.periodic else ():
+        if side in u.boundary:
+            message = f"{x} is periodic, so it takes no boundary condition. Remove it."
+            raise model.error(f"{u.key}.boundary.{side}", message)
 
 
 class _Orders:
@@ -51,10 +56,6 @@ class _Orders:
         matrix = np.array([[max(0, order_in(model, e, coordinate, f)) for f in fields] for e in equations])
         extended = np.array([field.varies_along(coordinate) for field in model.fields.values()])
         matrix *= np.outer(extended, extended)
-        if matrix.max() > 2:
-            key = model.fields[fields[matrix.max(axis=1).argmax()]].equation.key
-            message = f"derivatives above the second need a field of their own, such as w = d{coordinate}"
-            raise model.error(key, f"{message}(d{coordinate}(u)).")
         own = matrix.diagonal()
         assigned = own.copy()
         if (matrix.max(axis=1) > own).any() and (matrix.max(axis=0) > own).any():
@@ -62,6 +63,13 @@ class _Orders:
 
             rows, columns = linear_sum_assignment(matrix + 1e-3 * np.eye(len(fields)), maximize=True)
             assigned[columns] = matrix[rows, columns]
+        if assigned.max() > 2 and coordinate not in model.periodic:
+            u, key = fields[assigned.argmax()], model.fields[fields[matrix.max(axis=1).argmax()]].equation.key
+            raise model.error(
+                key,
+                f"a derivative of '{u}' above the second belongs in the equation of '{u}'. Join the two "
+                f"equations into one with dt(dt({u})), or give d{coordinate}(d{coordinate}({u})) a field of its own.",
+            )
         crossed = (matrix - np.diag(own)) > 0
         self.of = dict(zip(fields, map(int, assigned), strict=True))
         coupled = (
@@ -83,6 +91,13 @@ def _check_boundaries(model: Model, x: str, first: _Orders, last: _Orders) -> No
         if given[name] and not field.varies_along(x):
             message = f"'{name}' lives on {field.on}, so it takes no condition in {x}. Remove it."
             raise model.error(f"{field.key}.boundary", message)
+        for side in sides:
+            if (count := len(field.conditions_at(side))) > 1:
+                raise model.error(
+                    f"{field.key}.boundary.{side}",
+                    f"there are {count} conditions, but only a field of third or fourth order in {x} takes "
+                    f"more than one at an end. Keep one, or list the other under the field that it is for.",
+                )
         if first.excused(name, given):
             continue
         for side, orders in sides.items():
@@ -147,6 +162,8 @@ def _continuity(model: Model, field: Unknown, order: int, key: str) -> list[Equa
     residuals = [
         in_region(equation.residual, i) if by_region else equation.residual for i in range(len(model.regions))
     ]
+    if order_in_time(equation.residual) > 1:  # a viscous stress is part of the flux
+        residuals = [with_dt_inside(residual) for residual in residuals]
     flux = node("by_region", *(_natural_flux(model, residual, value, order) for residual in residuals))
     continuous = ([], [flux], [value, flux])[order]
     return [Equation(node("after", e), node("before", e), key) for e in continuous]
@@ -157,7 +174,8 @@ def _natural_flux(model: Model, residual: Expr, field: Expr, order: int) -> Expr
     (x,) = model.coordinates
     gradient, terms = node("d", field, value=x), local_parts(residual, "d", "div")
     factors = {term: coefficient(residual, term) for term in terms}
-    principal = next((term for term in terms if order_in(model, term, x, field.value) == order), None)
+    elastic_first = sorted(terms, key=lambda term: term.has("dt"))
+    principal = next((term for term in elastic_first if order_in(model, term, x, field.value) == order), None)
     if principal is None and order == 1:  # the flux is another field's, as q is in dt(h) + dx(q) = 0
         principal = next((term for term in terms if order_in(model, term, x) == 1), None)
     if principal is None or order == 0:
@@ -173,8 +191,3 @@ def _natural_flux(model: Model, residual: Expr, field: Expr, order: int) -> Expr
     # Regions may write their equations with opposite signs.
     slope = coefficient(flux, gradient)
     return flux if slope is ZERO else flux * (2 * call("le", 0, slope) - 1)
-
-
-def coefficient(e: Expr, term: Expr) -> Expr:
-    """The derivative of `e` by one of its derivative terms, with the others held."""
-    return tangent(e, lambda x: ONE if x is term else ZERO if x.op in ("d", "div", "dt", *NONLOCAL) else None)

@@ -26,6 +26,11 @@ class Equation:
     left: Expr
     right: Expr
     key: str
+    gradient_of: str | None = None
+    """The field whose gradient at an end follows from this, if not the one that it is listed under.
+
+    So it is for the two halves of an equation of fourth order. An empty name means no field's.
+    """
 
     @property
     def residual(self) -> Expr:
@@ -41,7 +46,7 @@ class Unknown:
     equation: Equation
     initial: Expr
     boundary: Mapping[str, Equation] = field(default_factory=dict)
-    """By side, such as "x_min"."""
+    """By side, such as "x_min". Until the order is reduced there may be several: see `by_side`."""
     interface: Mapping[str, Sequence[Equation]] = field(default_factory=dict)
     """By the region that begins there, defaults included."""
     on: str | None = None
@@ -49,12 +54,31 @@ class Unknown:
     steady: bool = False
     """Whether it starts from its steady state. The search for that begins at `initial`."""
 
+    initial_rate: Expr | None = None
+    rate: str = ""
+    """The field that the file itself has for dt() of this one, if the two form an equation of second order."""
+
+    @property
+    def hidden(self) -> bool:
+        """Whether it was added to the file's own unknowns, so that no user should see it."""
+        return not self.name.isidentifier()
+
+    def conditions_at(self, side: str) -> list[Equation]:
+        return [condition for place, condition in self.boundary.items() if place.rstrip("+") == side]
+
     def varies_along(self, coordinate: str) -> bool:
         return self.on not in (f"{coordinate}_min", f"{coordinate}_max")
 
     @property
     def algebraic(self) -> bool:
         return not self.equation.residual.has("dt")
+
+
+def by_side(conditions: Mapping[str, Sequence[Equation]]) -> dict[str, Equation]:
+    """A `boundary`: the first condition at x_min is under "x_min", the second under "x_min+", and so on."""
+    return {
+        side + "+" * i: condition for side, each in conditions.items() for i, condition in enumerate(each)
+    }
 
 
 @dataclass(frozen=True)
@@ -136,6 +160,14 @@ class Model:
     def free(self) -> list[str]:
         """The parameters that derivatives are taken for."""
         return [name for name, parameter in self.parameters.items() if not parameter.fixed]
+
+    @property
+    def unknowns(self) -> dict[str, Unknown]:
+        return {**self.fields, **self.states}
+
+    @property
+    def sides(self) -> list[str]:
+        return [f"{x}_{end}" for x in self.coordinates for end in ("min", "max")]
 
     @property
     def starts_steady(self) -> bool:

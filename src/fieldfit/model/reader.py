@@ -7,13 +7,27 @@ from typing import Any
 from fieldfit.base.errors import suggest
 from fieldfit.base.findings import CodedWarning
 from fieldfit.base.section import Section
-from fieldfit.model.checks import check, ignored_curvature
+from fieldfit.model.checks import check, check_rates, ignored_curvature
 from fieldfit.model.conditions import with_conditions_checked
 from fieldfit.model.fitted_tables import with_smoothness
-from fieldfit.model.model import Constraint, Event, Grading, Model, Observable, Region, Unknown, varies
+from fieldfit.model.model import (
+    Constraint,
+    Equation,
+    Event,
+    Grading,
+    Model,
+    Observable,
+    Region,
+    Unknown,
+    by_side,
+    varies,
+)
 from fieldfit.model.names import define_names
 from fieldfit.model.parameters import read_parameter
 from fieldfit.model.scope import Scope, settled
+from fieldfit.model.space_order import of_second_order_in_space
+from fieldfit.model.split_forms import with_split_forms_joined
+from fieldfit.model.time_order import of_first_order_in_time
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import ZERO, Expr, constant, names, node
 
@@ -86,7 +100,10 @@ def read_model(root: Section) -> Model:
     warnings.extend(ignored_curvature(model))
     for name in coordinates if regions else ():
         _check_cover(domain, name, scope, model)
-    return with_conditions_checked(model)
+    model = with_conditions_checked(with_split_forms_joined(model))
+    model = of_first_order_in_time(of_second_order_in_space(model))
+    check_rates(model)
+    return model
 
 
 def _coordinates(domain: Section, regions: Section) -> list[str]:
@@ -156,7 +173,7 @@ def _check_cover(domain: Section, name: str, scope: Scope, model: Model) -> None
 def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
     section = parent.section(name)
     of_fields = ["boundary", "interface", "on"] if parent.path == "fields" else []
-    section.allow(["equation", "initial", "guess", *of_fields])
+    section.allow(["equation", "initial", "initial_rate", "guess", *of_fields])
     section.require("equation", f'"dt({name}) = ..."')
     equation = scope.regional_equation(section, "equation")
     if equation.residual.has("dt"):
@@ -176,17 +193,18 @@ def _unknown(parent: Section, name: str, scope: Scope) -> Unknown:
         section.path,
         equation,
         scope.regional_expression(section, start) if start in section else ZERO,
-        {side: scope.equation(boundary, side, text) for side, text in boundary.content.items()},
-        {
-            region: [
-                scope.equation(interface, region, text)
-                for text in ([texts] if isinstance(texts, str) else interface.items(region))
-            ]
-            for region, texts in interface.content.items()
-        },
+        by_side(_conditions(boundary, scope)),
+        _conditions(interface, scope),
         section.choice("on", sides) if "on" in section else None,
         steady,
+        scope.regional_expression(section, "initial_rate") if "initial_rate" in section else None,
     )
+
+
+def _conditions(section: Section, scope: Scope) -> dict[str, list[Equation]]:
+    """Each key holds one equation or a list of them."""
+    lists = {key: each if isinstance(each, list | tuple) else [each] for key, each in section.content.items()}
+    return {key: [scope.equation(section, key, text) for text in texts] for key, texts in lists.items()}
 
 
 def _event(root: Section, index: int, scope: Scope) -> Event:
@@ -199,7 +217,8 @@ def _event(root: Section, index: int, scope: Scope) -> Event:
         )
     event.require("set", '{ v = "v + dose" }')
     changes = event.section("set")
-    changes.allow([*root.section("fields"), *root.section("states")])
+    unknowns = [*root.section("fields"), *root.section("states")]
+    changes.allow([*unknowns, *(f"dt({name})" for name in unknowns if "dt" in "".join(map(str, changes)))])
     values = {name: scope.regional_expression(changes, name) for name in changes}
     if "when" in event:
         at_start = event.flag("at_start", False) if "at_start" in event else None

@@ -66,7 +66,9 @@ class Hidden:
     def observe(self, name: str, e: Expr, key: str) -> None:
         self.observables[name] = Observable(e, key)
 
-    def unknown(self, name: str, key: str, op: str = "state", rate: Expr = ZERO, initial: Expr = ZERO) -> Expr:
+    def unknown(
+        self, name: str, key: str, op: str = "state", rate: Expr = ZERO, initial: Expr = ZERO
+    ) -> Expr:
         """A new state or field. An observable of the same name tells the simulation where it is."""
         e = node(op, value=name)
         self.unknowns[e] = Unknown(name, key, Equation(node("dt", e), rate, key), initial)

@@ -208,16 +208,12 @@ def _built_in(name: str, args: list[Expr]) -> Expr:
             return -call("floor", -a)
         case "mod":
             return a - b * call("floor", a / b)
-        case "dt" if a.has("dt"):
-            raise ExpressionError("dt() cannot be nested. Make the first derivative an unknown of its own.")
         case "dt" if not a.has("field", "state", "time"):
             return ZERO
         case "at" if any(depends_on_position(x) or x.has("state", "at", "integral") for x in args[1:]):
             raise ExpressionError("the position in at() may hold only numbers, constants, parameters and t.")
         case "delay" if varies(b := settled(b)):
             raise ExpressionError("the lag in delay() may hold only numbers, constants and parameters.")
-        case "delay" if a.has("dt"):
-            raise ExpressionError("delay() cannot hold dt(). Make the rate an unknown of its own: w = dt(u).")
         case "delay":
             return node("delay", a, b) if b is not ZERO and a.has("field", "state", "time") else a
     return call(name, *args) if name in POINTWISE else node(name, *args)

@@ -65,7 +65,7 @@ def with_switches_found(model: Model) -> tuple[Model, Switches]:
     switches = _Finder(model)
 
     def equation(e: Equation) -> Equation:
-        return Equation(switches.smooth(e.left), switches.smooth(e.right), e.key)
+        return replace(e, left=switches.smooth(e.left), right=switches.smooth(e.right))
 
     def unknown(u: Unknown) -> Unknown:
         return replace(

@@ -92,6 +92,7 @@ def _equations(problem: Problem) -> Iterator[tuple[str, list[tuple[Markup, str]]
     for name, entry in {**document.get("fields", {}), **document.get("states", {})}.items():
         found = rows(entry["equation"], note=f"on {entry['on']}" if "on" in entry else "")
         found += rows(entry.get("initial", []), name, f"at t = {model.t_start:g}")
+        found += rows(entry.get("initial_rate", []), f"dt({name})", f"at t = {model.t_start:g}")
         for key, place in (("boundary", "at {}"), ("interface", "where {} begins")):
             for side, condition in entry.get(key, {}).items():
                 found += rows(condition, note=place.format(side))

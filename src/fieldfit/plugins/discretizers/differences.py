@@ -207,14 +207,15 @@ class DifferenceScheme(Scheme):
 
         equations, others = {}, {}
         for field, pair in conditions.items():
-            if len(pair) == 2 and self.order(self.equation(field, patch), 0, field) == 2:
+            of = self.model.fields[field].equation.gradient_of or field
+            if len(pair) == 2 and self.order(self.equation(field, patch), 0, of) == 2:
                 for one, other in (pair, pair[::-1]):
                     local = symbolic.in_region(symbolic.rewrite(one.residual, seen_from_patch), patch.index)
-                    if self.order(local, 0, field) == 1 and other.residual.has(far):
-                        equations[field], others[field] = local, other.residual
+                    if self.order(local, 0, of) == 1 and other.residual.has(far):
+                        equations[of], others[of] = local, (field, other.residual)
         solved = symbolic.solved_slopes(self.model, equations, name)
         gradients = {slope.value: symbolic.without_slopes(e, name) for slope, e in solved.items()}
-        return ends[near], gradients, {field: others[field] for field in gradients}
+        return ends[near], gradients, dict(others[of] for of in gradients)
 
     def quadrature(self, e: Expr, patch: Patch, axis: int) -> Expr:
         """Each cell integrates a polynomial through the nodes around it. Three points give Simpson's rule."""

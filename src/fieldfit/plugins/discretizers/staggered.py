@@ -179,6 +179,8 @@ class StaggeredScheme(Scheme):
             volume = symbolic.apply(patch.nodes.end_selection(0, site), grid.volumes(power))
             return outward * (x_end**power * term.args[0] - x_face**power * inner) / volume
 
-        equations = {field: self.equation(field, patch) for field in self.model.fields}
+        equations = {
+            u.equation.gradient_of or f: self.equation(f, patch) for f, u in self.model.fields.items()
+        }
         balances = {f: symbolic.rewrite(e, balance) for f, e in equations.items() if self.order(e, 0, f) == 2}
         return symbolic.solved_slopes(self.model, balances, grid.name)
