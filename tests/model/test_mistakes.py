@@ -42,7 +42,7 @@ BAD_INPUT = {
     "missing condition": ([('boundary.x_max = "flux = 0"', "")], "fields.u.boundary.x_max", "missing"),
     "needless condition": ([("-dx(flux)", "-u")], "fields.u.boundary.x_min", "takes no condition"),
     "two for first order": ([("-dx(flux)", "-dx(u)")], "fields.u.boundary", "one condition too many"),
-    "third order": ([("-dx(flux)", "dx(dx(flux))")], "fields.u.equation", "field of their own"),
+    "third order": ([("-dx(flux)", "dx(dx(flux))")], "fields.u.boundary", "is of third order"),
     "circle": ([('"-D*dx(u)"', '"a"\na = "2*flux"')], "definitions.", "circular"),
     "start outside": ([("start = 1", "start = 20")], "parameters.D.start", "outside the bounds"),
     "name twice": ([('flux = "-D', 'D = 1\nflux = "-D')], "definitions.D", "taken by parameters.D"),

@@ -68,7 +68,7 @@ class _Orders:
             raise model.error(
                 key,
                 f"a derivative of '{u}' above the second belongs in the equation of '{u}'. Join the two "
-                f"equations into one with dt(dt({u})), or give d{coordinate}(d{coordinate}({u})) a field of its own.",
+                f"equations into one with dt(dt({u})), or give its second derivative a field of its own.",
             )
         crossed = (matrix - np.diag(own)) > 0
         self.of = dict(zip(fields, map(int, assigned), strict=True))

@@ -23,8 +23,8 @@ def checked(model: Model, u: Unknown, x: str, order: int) -> Unknown:
             others = "two on its value or its third derivative" if order == 4 else "one on its value"
             raise model.error(
                 key,
-                f"'{u.name}' is of order {order} and needs {order} conditions here: two on its first or second "
-                f"derivative, and {others}. Give them all, or none for a smooth joint.",
+                f"'{u.name}' is of order {order} and needs {order} conditions here: two on its first or "
+                f"second derivative, and {others}. Give them all, or none for a smooth joint.",
             )
     return replace(u, interface=interface)
 
@@ -47,15 +47,26 @@ def _check_ends(model: Model, u: Unknown, x: str, order: int) -> None:
                 f"both conditions have the same highest derivative of '{u.name}'. Combine them so that one "
                 f"is of lower order, as in {example}.",
             )
+    free = [side for side in model.sides if _is_free(model, u, side)]
+    if len({side[:-4] for side in free}) > 1:
+        raise model.error(
+            f"{u.key}.boundary",
+            f"the free edges {free[0]} and {free[-1]} meet in a corner, which needs a condition of its own. "
+            "That is not supported: hold the value or the slope on one of the two.",
+        )
     if order == 3:
         two = _side_that_waves_enter(model, u, x) or (low if counts[0] > counts[1] else high)
         if counts != [1 + (side == two) for side in sides]:
             raise model.error(
                 f"{u.key}.boundary",
-                f"'{u.name}' is of third order in {x}. It takes two conditions where its short waves enter and "
-                f"one at the other end, but has {counts[0]} at {low} and {counts[1]} at {high}. Write the two as "
-                f"in boundary.{two} = {example}.",
+                f"'{u.name}' is of third order in {x}. It takes two conditions where short waves enter "
+                f"and one at the other end, but has {counts[0]} at {low} and {counts[1]} at {high}. Write "
+                f"the two as in boundary.{two} = {example}.",
             )
+
+
+def _is_free(model: Model, u: Unknown, side: str) -> bool:
+    return {order_in(model, c.residual, side[:-4], u.name) for c in u.conditions_at(side)} == {2, 3}
 
 
 def _side_that_waves_enter(model: Model, u: Unknown, x: str) -> str | None:
@@ -74,7 +85,7 @@ def _orders(model: Model, u: Unknown, x: str, order: int, conditions: Sequence[E
         if not 0 <= k < order:
             raise model.error(
                 condition.key,
-                f"a condition of '{u.name}' must hold its value, or derivatives in {x} up to order {order - 1}.",
+                f"this must hold '{u.name}' itself, or its derivatives in {x} up to order {order - 1}.",
             )
     return orders
 

@@ -22,10 +22,16 @@ def for_name(name: str, coordinates: Sequence[str], unknowns: Sequence[str]) -> 
     for x in coordinates:
         if name in (f"d{x}{x}", f"d2{x}", f"d{x}2"):
             return f"Write a second derivative as d{x}(d{x}(u))."
+        if name in (f"d{x * 3}", f"d{x * 4}", f"d3{x}", f"d4{x}", f"d{x}3", f"d{x}4"):
+            return f"Nest a higher derivative, as in d{x}(d{x}(d{x}(d{x}(u))))."
+    if name in ("dtt", "d2t", "dt2"):
+        return "Write a second derivative as dt(dt(u))."
     along = "|".join(["t", *coordinates])
-    quotient = re.fullmatch(rf"d2?(.+?)(?:_?d(?:{along})2?)?|(.+)_(?:{along}){{1,2}}", name)
+    quotient = re.fullmatch(rf"d2?(.+?)(?:_?d(?:{along})2?)?|(.+)_(?:{along}){{1,4}}", name)
     if quotient and (u := quotient[1] or quotient[2]) in unknowns:
         forms = [f"dt({u})", *(f"d{x}({u}), d{x}(d{x}({u}))" for x in coordinates[:1])]
+        if name.endswith(("tt", "dt2")):
+            forms = [f"dt(dt({u}))"]
         return f"A derivative is written as a function: {', '.join(forms)}."
     return _SPELLINGS.get(name)
 

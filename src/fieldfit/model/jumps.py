@@ -1,4 +1,4 @@
-"""A value at a boundary that jumps has an infinite rate, which viscous damping would pass on to the interior."""
+"""A boundary value that jumps has an infinite rate, which viscous damping would pass on to the interior."""
 
 import numpy as np
 

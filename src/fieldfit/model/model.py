@@ -56,7 +56,7 @@ class Unknown:
 
     initial_rate: Expr | None = None
     rate: str = ""
-    """The field that the file itself has for dt() of this one, if the two form an equation of second order."""
+    """The file's own field for dt() of this one, if the two form an equation of second order."""
 
     @property
     def hidden(self) -> bool:

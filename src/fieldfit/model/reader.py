@@ -218,7 +218,7 @@ def _event(root: Section, index: int, scope: Scope) -> Event:
     event.require("set", '{ v = "v + dose" }')
     changes = event.section("set")
     unknowns = [*root.section("fields"), *root.section("states")]
-    changes.allow([*unknowns, *(f"dt({name})" for name in unknowns if "dt" in "".join(map(str, changes)))])
+    changes.allow([*unknowns, *(rate for name in unknowns if (rate := f"dt({name})") in changes.content)])
     values = {name: scope.regional_expression(changes, name) for name in changes}
     if "when" in event:
         at_start = event.flag("at_start", False) if "at_start" in event else None

@@ -1,6 +1,6 @@
 """Equations of third and fourth order in space, as systems of second order: the mixed formulation.
 
-A second derivative under further ones, such as dx(dx(u)), becomes a hidden field w with an algebraic equation.
+A second derivative under further ones, such as dx(dx(u)), becomes a hidden algebraic field w.
 The conditions of u are then shared out by their order, in the pairs whose product is work:
 
     0 or 3, deflection or shear force   go with the equation of u, whose flux is the gradient of w;

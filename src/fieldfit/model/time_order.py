@@ -1,6 +1,6 @@
 """Equations of second order in time, as systems of first order.
 
-An unknown u under two dt() gets a hidden rate v with the equation dt(u) = v, and v stands for dt(u) everywhere.
+An unknown u under two dt() gets a hidden rate v, with dt(u) = v, which stands for dt(u) everywhere.
 The equation of u stays with u, so that conditions and interfaces act on it as they do on diffusion. Where a
 condition fixes u, dt(u) = v would raise the index, so the condition's time derivative fixes v there.
 """
@@ -41,7 +41,7 @@ def _is_nested(e: Expr) -> bool:
 
 
 def _accelerated(model: Model) -> list[Unknown]:
-    """The unknowns of second order. In a coupled system, the second derivative may be in another's equation."""
+    """The unknowns of second order. In a coupled system, dt(dt(u)) may be in another's equation."""
     unknowns = [u for u in model.unknowns.values() if order_in_time(u.equation.residual) > 1]
     return [u for u in unknowns if any(order_in_time(v.equation.residual, u.name) > 1 for v in unknowns)]
 
@@ -57,7 +57,7 @@ def _check_use_of_rates(model: Model, accelerated: list[Unknown]) -> None:
             if f"dt({u.name})" in event.changes and (u.rate or u not in accelerated):
                 raise model.error(
                     f"{event.key}.set.dt({u.name})",
-                    f"the equation has no dt(dt({u.name})), so the rate follows from the unknowns. Set those.",
+                    f"the equation has no dt(dt({u.name})), so the unknowns give the rate. Set those.",
                 )
 
 
@@ -119,7 +119,7 @@ class _Reduction:
         return fold(e, rate, rebuild)
 
     def _derivative(self, e: Expr, *, lazily: bool = False, explicit: bool = False) -> Expr:
-        """dt(e) by the chain rule. `lazily` leaves it whole, and so conserved, unless all rates are at hand."""
+        """dt(e) by the chain rule. `lazily` leaves it whole, and so conserved, if a rate is missing."""
         unknowns = {leaf.value for leaf in outermost(e, "field", "state")}
         if e.has("dt", "delay") or (lazily and not unknowns <= self.rates.keys()):
             return node("dt", e)
@@ -166,6 +166,9 @@ class _Reduction:
             ]
             for region, each in u.interface.items()
         }
+        for conditions in interface.values():
+            if u.hidden and len(conditions) == 1:  # a viscous moment leaves the jump of its rate to each side
+                conditions.append(Equation(*(node(s, equation.residual) for s in ("after", "before")), u.key))
         return Unknown(v.value, key, equation, initial, boundary, interface, u.on, u.steady)
 
     def _initial_rate(self, u: Unknown) -> Expr:
@@ -173,8 +176,8 @@ class _Reduction:
         return v.initial if v and not v.steady else u.initial_rate or ZERO
 
     def _differentiated(self, equation: Equation) -> Equation:
-        target = equation.gradient_of and f"dt({equation.gradient_of})"
-        target = self.rates[equation.gradient_of].value if equation.gradient_of in self.rates else target
+        of = equation.gradient_of
+        target = of and self.rates.get(of, node("field", value=f"dt({of})")).value
         return Equation(
             self._derivative(equation.left), self._derivative(equation.right), equation.key, target
         )

@@ -156,6 +156,9 @@ class StaggeredScheme(Scheme):
             for side, end in ends.items()
         }
         whole = symbolic.substitute(condition, marked)
+        if any(field.hidden for field in self.model.fields.values()):
+            # Equal slopes cancel above, and stay one-sided. With inertia that would raise the index.
+            whole = symbolic.substitute(condition, {s: symbolic.node(s.op, e) for s, e in marked.items()})
         # These slopes hold rates, in which the system must stay linear.
         if whole.has("slope") and symbolic.is_affine(whole, symbolic.outermost(whole, "slope")):
             slopes = {end: self._balancing_slopes(end) for end in (left, right)}
