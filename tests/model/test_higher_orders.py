@@ -95,7 +95,7 @@ def test_each_kind_of_end_has_second_order(name, discretizer):
     equation, exact, low, high, options = SOLUTIONS[name]
     initial = exact.replace("sqrt", "SQRT").replace("t", "0").replace("SQRT", "sqrt")
     model = problem(text(equation, initial, low, high, f"sqrt(integral((u - {exact})^2))", **options))
-    grids = (21, 41) if "dt(dt(" in equation else (81, 161)
+    grids = (81, 161) if name == "third order" else (21, 41)
     order, error = observed_order(model, [0.3], 0, grids, discretizer=discretizer, **LOOSE)
     assert order == pytest.approx(2, abs=0.25)
     assert error < 1e-3

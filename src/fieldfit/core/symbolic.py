@@ -1,9 +1,9 @@
 """What a discretizer builds expressions with. The docstring of `Expr`'s module lists the kinds of node."""
 
-from fieldfit.discretization.gradients import expanded, gradient, solved_slopes, with_slopes, without_slopes
+from fieldfit.discretization.gradients import gradient, solved_slopes, with_slopes, without_slopes
 from fieldfit.discretization.scheme import Closure
 from fieldfit.discretization.stencils import along
-from fieldfit.model.derivatives import coefficient
+from fieldfit.model.derivatives import coefficient, expanded
 from fieldfit.model.model import Model, in_region, local_parts
 from fieldfit.symbolic.calculus import is_affine, substitute, tangent
 from fieldfit.symbolic.expression import (

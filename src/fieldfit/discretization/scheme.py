@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from fieldfit.base.arrays import Array
-from fieldfit.discretization.gradients import expanded, slope, solved_slopes, without_slopes
+from fieldfit.discretization.gradients import slope, solved_slopes, without_slopes
 from fieldfit.discretization.grid import Patch, Place, Site
 from fieldfit.discretization.probes import probe
 from fieldfit.discretization.unknowns import Unknowns
-from fieldfit.model.derivatives import order_in
+from fieldfit.model.derivatives import expanded, order_in
 from fieldfit.model.model import NONLOCAL, SPATIAL, Model, in_region
 from fieldfit.symbolic.calculus import time_derivative
 from fieldfit.symbolic.expression import ZERO, Expr, node, rewrite, total

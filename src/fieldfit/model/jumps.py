@@ -20,7 +20,8 @@ def check_no_jump(model: Model, u: Unknown, side: str) -> None:
     raise model.error(
         condition.key,
         f"{fault}, and the equation has space derivatives of its rate, which is infinite at a jump. Let it "
-        "change continuously, with a ramp such as min(1, t/rise) or a linear table.",
+        "change continuously, with a ramp such as min(1, t/rise) or a linear table. A force may jump if "
+        "its condition includes the viscous part.",
     )
 
 
@@ -39,7 +40,7 @@ def _disagrees_at_start(model: Model, u: Unknown, side: str) -> bool:
     if u.steady or u.hidden or e.has("field", "state", "d", "div", "delta", "delay", *NONLOCAL):
         return False
     ends = model.regions[end].ends
-    axes = [np.linspace(*map(model.at_start, ends[x]), 23) for x in ends]
+    axes = [np.linspace(model.at_start(low), model.at_start(high), 23) for low, high in ends.values()]
     grid = dict(zip(ends, np.meshgrid(*axes, indexing="ij"), strict=True))
     with np.errstate(all="ignore"):
         misses = np.abs(evaluate(e, model.inputs | grid, model.t_start)) + 0 * grid[side[:-4]]

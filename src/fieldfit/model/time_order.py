@@ -168,7 +168,8 @@ class _Reduction:
         }
         for conditions in interface.values():
             if u.hidden and len(conditions) == 1:  # a viscous moment leaves the jump of its rate to each side
-                conditions.append(Equation(*(node(s, equation.residual) for s in ("after", "before")), u.key))
+                after, before = node("after", equation.residual), node("before", equation.residual)
+                conditions.append(Equation(after, before, u.key))
         return Unknown(v.value, key, equation, initial, boundary, interface, u.on, u.steady)
 
     def _initial_rate(self, u: Unknown) -> Expr:
@@ -189,17 +190,19 @@ class _Reduction:
             return False
         target = u.name if condition.gradient_of is None else condition.gradient_of
         equations = [field.equation.residual for field in lowered.fields.values()]
-        leaves = [self.rates[name].value for name in (u.name, target) if name in self.rates]
-        e = in_region(condition.residual, 0 if side.endswith("min") else -1)
-        damped = any(order_in(lowered, other, x, name) == 2 for other in equations for name in leaves)
-        if target and self._gives_gradient(e, target, x):
-            # The rate of a curvature is made of the second derivative of the rate of its field.
-            through = u.hidden and any(
-                self.rates[u.name] in local_parts(other, "field") for other in equations
-            )
-            return through or any(order_in(lowered, other, x, leaves[-1]) == 2 for other in equations)
+
+        def highest(name: str) -> int:
+            """The order in space of an unknown's rate."""
+            rate = self.rates.get(name)
+            return max(order_in(lowered, e, x, rate.value) for e in equations) if rate else -1
+
+        # The rate of a curvature is a second derivative of the rate of its field.
+        damped = highest(target) == 2 or highest(u.name) >= (0 if u.hidden else 2)
         if damped:
             check_no_jump(self.model, u, side)
+        e = in_region(condition.residual, 0 if side.endswith("min") else -1)
+        if target and self._gives_gradient(e, target, x):
+            return highest(target) == 2 or (u.hidden and damped)
         return True
 
     def _gives_gradient(self, e: Expr, field: str, x: str) -> bool:
