@@ -37,11 +37,14 @@ def _disagrees_at_start(model: Model, u: Unknown, side: str) -> bool:
     """Whether the condition is missed by more than a thousandth of how much it varies across the domain."""
     end, leaf = (0 if side.endswith("min") else -1), node("field", value=u.name)
     e = in_region(substitute(u.boundary[side].residual, {leaf: u.initial}), end)
-    if u.steady or u.hidden or e.has("field", "state", "d", "div", "delta", "delay", *NONLOCAL):
+    if u.steady or u.hidden or (e + u.initial).has("field", "state", "d", "div", "delta", "delay", *NONLOCAL):
         return False
     ends = model.regions[end].ends
     axes = [np.linspace(model.at_start(low), model.at_start(high), 23) for low, high in ends.values()]
     grid = dict(zip(ends, np.meshgrid(*axes, indexing="ij"), strict=True))
     with np.errstate(all="ignore"):
         misses = np.abs(evaluate(e, model.inputs | grid, model.t_start)) + 0 * grid[side[:-4]]
-    return bool(misses.take(end, axis=list(ends).index(side[:-4])).max() > 1e-3 * misses.max())
+        rounding = (
+            1e-12 * np.abs(evaluate(in_region(u.initial, end), model.inputs | grid, model.t_start)).max()
+        )
+    return bool(misses.take(end, axis=list(ends).index(side[:-4])).max() > 1e-3 * misses.max() + rounding)

@@ -198,7 +198,7 @@ class _Reduction:
 
         # The rate of a curvature is a second derivative of the rate of its field.
         damped = highest(target) == 2 or highest(u.name) >= (0 if u.hidden else 2)
-        if damped:
+        if damped or (target != u.name and not u.hidden and highest(target) >= 0):
             check_no_jump(self.model, u, side)
         e = in_region(condition.residual, 0 if side.endswith("min") else -1)
         if target and self._gives_gradient(e, target, x):
