@@ -22,7 +22,7 @@ from scipy import sparse
 
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.grid import Place, Site
-from fieldfit.model.conditions import order_in
+from fieldfit.model.derivatives import order_in
 from fieldfit.model.model import Model, in_region, local_parts, varies
 from fieldfit.model.rewriting import equations_of
 from fieldfit.symbolic.calculus import is_affine, partial, solve_affine, substitute

@@ -12,14 +12,14 @@ from scipy import sparse
 
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.fronts import Fronts
-from fieldfit.discretization.gradients import expanded, slope, solved_slopes, without_slopes
+from fieldfit.discretization.gradients import slope, solved_slopes, without_slopes
 from fieldfit.discretization.grid import Patch, Place, Site
 from fieldfit.discretization.outside import clipped, is_inside
 from fieldfit.discretization.point_sources import density
 from fieldfit.discretization.probes import probe
 from fieldfit.discretization.rings import across_seam
 from fieldfit.discretization.unknowns import Unknowns
-from fieldfit.model.conditions import order_in
+from fieldfit.model.derivatives import expanded, order_in
 from fieldfit.model.model import NONLOCAL, SPATIAL, Model, follows_unknowns, in_region, local_parts, varies
 from fieldfit.model.point_sources import point_source
 from fieldfit.symbolic.calculus import time_derivative
@@ -200,10 +200,13 @@ class Scheme(ABC):
         equations = [self.equation(field, patch) for field in model.fields]
         extended = [field for field, unknown in model.fields.items() if unknown.varies_along(name)]
         diffusing = [f for f in extended if any(self.order(e, axis, f) == 2 for e in equations)]
-        solvable = {f: e for f, e in conditions.items() if f in diffusing and self.order(e, axis) == 1}
+        of = {f: f if (g := model.fields[f].boundary[side].gradient_of) is None else g for f in conditions}
+        solvable = {
+            of[f]: e for f, e in conditions.items() if of[f] in diffusing and self.order(e, axis) == 1
+        }
         solved = solved_slopes(model, solvable, name)
         gradients = {f: without_slopes(solved[slope(f)], name) for f in diffusing if slope(f) in solved}
-        rows = {field: e for field, e in conditions.items() if field not in gradients}
+        rows = {field: e for field, e in conditions.items() if of[field] not in gradients}
         if site is Site.LOW and model.on_axis(name):
             gradients = dict.fromkeys(diffusing, ZERO)
         return Closure(gradients, rows)

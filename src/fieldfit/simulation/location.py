@@ -81,7 +81,7 @@ def first_zero(
 
 
 def _level(margins: Array) -> Array:
-    """What a margin must not fall below: 0, or the best so far of one that has begun just outside its band."""
+    """What a margin must not fall below: 0, or its best so far if it has begun outside its band."""
     return np.minimum(np.maximum.accumulate(margins), 0.0)
 
 
