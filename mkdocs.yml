@@ -62,6 +62,7 @@ nav:
       - Steady states: steady-states.md
       - Delays: delays.md
       - Periodic domains, point sources and moving probes: rings-and-sources.md
+      - Waves, beams and higher derivatives: waves-and-beams.md
       - Data files: data.md
       - Command line and Python: command-line.md
       - Python reference: api.md

@@ -9,13 +9,13 @@ from scipy import sparse
 from fieldfit.base.arrays import Indices
 from fieldfit.base.errors import InputError
 from fieldfit.discretization.discretizer import Block, Discretization, Output
-from fieldfit.discretization.gradients import expanded, gradient
+from fieldfit.discretization.gradients import gradient
 from fieldfit.discretization.grid import Patch, Place, Site
 from fieldfit.discretization.outside import nan_if_outside
 from fieldfit.discretization.peclet import PecletReview, artificial_diffusion
 from fieldfit.discretization.probes import concatenated, is_rigid, node_positions, probe, sampled
 from fieldfit.discretization.scheme import Scheme
-from fieldfit.model.conditions import coefficient
+from fieldfit.model.derivatives import coefficient, expanded
 from fieldfit.model.model import Event, Observable, depends_on_position, in_region, local_parts
 from fieldfit.model.rings import floats
 from fieldfit.symbolic.calculus import time_derivative

@@ -7,8 +7,9 @@ from itertools import pairwise
 from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.model.derivatives import order_in, order_in_time
 from fieldfit.model.model import Model, depends_on_position, local_parts
+from fieldfit.model.rewriting import expressions_of
 from fieldfit.symbolic.calculus import is_affine
-from fieldfit.symbolic.expression import ZERO, Expr, fold, names, outermost
+from fieldfit.symbolic.expression import Expr, fold, names, outermost
 from fieldfit.symbolic.operations import CONDITIONS
 
 MAX_OPERATOR_NESTING = 12
@@ -23,7 +24,7 @@ def check(model: Model) -> None:
 
 def check_rates(model: Model) -> None:
     """For a model of first order in time, where an unknown stands for each rate that has one."""
-    for key, e, role in _expressions(model):
+    for key, e, role in expressions_of(model):
         if e.has("dt") and (message := _fault_of_rates(e, role)):
             raise model.error(key, message)
 
@@ -40,32 +41,6 @@ def ignored_curvature(model: Model) -> Iterator[CodedWarning]:
                 "the curvature.",
                 [field.equation.key],
             )
-
-
-def expressions_of(model: Model) -> Iterator[tuple[str, Expr, str]]:
-    for unknown in (*model.fields.values(), *model.states.values()):
-        kind = "field" if unknown.name in model.fields else "state"
-        yield unknown.equation.key, unknown.equation.residual, f"{kind} equation"
-        yield f"{unknown.key}.initial", unknown.initial, f"{kind} initial"
-        if unknown.initial_rate is not None:
-            yield f"{unknown.key}.initial_rate", unknown.initial_rate, f"{kind} initial"
-        for condition in unknown.boundary.values():
-            yield condition.key, condition.residual, "boundary equation"
-        for conditions in unknown.interface.values():
-            for condition in conditions:
-                yield condition.key, condition.residual, "interface equation"
-    of_fields = {*model.fields, *(f"dt({name})" for name in model.fields)}
-    for event in model.events:
-        if event.when is not ZERO:
-            yield f"{event.key}.when", event.when, "state trigger"
-        for name, e in event.changes.items():
-            yield f"{event.key}.set.{name}", e, f"{'field' if name in of_fields else 'state'} change"
-    for observable in model.observables.values():
-        yield observable.key, observable.value, "observable"
-    for constraint in model.constraints:
-        yield constraint.key, constraint.value, "state constraint"
-    for key, e in model.stops.items():
-        yield key, e, "stop"
 
 
 def _fault(e: Expr, role: str) -> str | None:

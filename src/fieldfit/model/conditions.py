@@ -37,10 +37,6 @@ def _check_order(model: Model, u: Unknown, x: str) -> None:
     if order_in(model, u.equation.residual, x) > 4:
         message = f"derivatives above the fourth need a field of their own, such as w = d{x}(d{x}(u))."
         raise model.error(u.equation.key, message)
-    for side in (f"{x}_min", f"{x}_max") if x in model.periodic else ():
-        if side in u.boundary:
-            message = f"{x} is periodic, so it takes no boundary condition. Remove it."
-            raise model.error(f"{u.key}.boundary.{side}", message)
 
 
 class _Orders:

@@ -5,10 +5,10 @@ steps (Bellen and Zennaro, Numerical Methods for Delay Differential Equations, 2
 sensitivities are those of the past, and the lag stands in the polynomial, so all derivatives follow.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fieldfit.model.model import SETTLING, Model, depends_on_position
-from fieldfit.model.rewriting import Hidden, with_equations, with_events, with_observables
+from fieldfit.model.rewriting import Hidden, with_expressions
 from fieldfit.symbolic.calculus import substitute
 from fieldfit.symbolic.expression import ONE, TIME, Expr, call, fold, rebuild, total, where
 
@@ -46,9 +46,7 @@ def with_delays(model: Model, hidden: Hidden) -> tuple[Model, list[Delay]]:
 
         return fold(e, lambda x: None if x.has("delay") else x, combine, memo)
 
-    changed = with_events(with_equations(model, replaced), replaced)
-    changed = with_observables(changed, lambda name, o: replaced(o.value, o.key))
-    return replace(changed, stops={key: replaced(e, key) for key, e in model.stops.items()}), delays
+    return with_expressions(model, replaced), delays
 
 
 def _polynomial(delay: Delay, value: Expr, hidden: Hidden) -> Expr:

@@ -13,7 +13,8 @@ def checked(model: Model, u: Unknown, x: str, order: int) -> Unknown:
     if x not in model.periodic:
         _check_ends(model, u, x, order)
     interface = {}
-    for index, region in enumerate(model.regions[1:], 1):
+    for _, index in model.interfaces:
+        region = model.regions[index]
         key = f"{u.key}.interface.{region.name}"
         given = interface[region.name] = u.interface.get(region.name) or _continuity(
             model, u, order, index, key

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from fieldfit.model.checks import expressions_of
-from fieldfit.model.conditions import order_in
+from fieldfit.model.derivatives import order_in
 from fieldfit.model.model import NONLOCAL, Model, Unknown, depends_on_position, local_parts, varies
-from fieldfit.model.rewriting import with_equations
+from fieldfit.model.rewriting import expressions_of, with_equations
 from fieldfit.symbolic.calculus import is_affine, partial, substitute
 from fieldfit.symbolic.expression import ONE, ZERO, Expr, call, fold, node, outermost, rewrite
 from fieldfit.symbolic.parser import ExpressionError

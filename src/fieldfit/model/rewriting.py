@@ -17,6 +17,33 @@ def equations_of(model: Model) -> Iterator[Equation]:
         yield from (condition for each in unknown.interface.values() for condition in each)
 
 
+def expressions_of(model: Model) -> Iterator[tuple[str, Expr, str]]:
+    """All that may hold unknowns or coordinates, each between its key and the role that it has."""
+    for unknown in (*model.fields.values(), *model.states.values()):
+        kind = "field" if unknown.name in model.fields else "state"
+        yield unknown.equation.key, unknown.equation.residual, f"{kind} equation"
+        yield f"{unknown.key}.initial", unknown.initial, f"{kind} initial"
+        if unknown.initial_rate is not None:
+            yield f"{unknown.key}.initial_rate", unknown.initial_rate, f"{kind} initial"
+        for condition in unknown.boundary.values():
+            yield condition.key, condition.residual, "boundary equation"
+        for conditions in unknown.interface.values():
+            for condition in conditions:
+                yield condition.key, condition.residual, "interface equation"
+    of_fields = {*model.fields, *(f"dt({name})" for name in model.fields)}
+    for event in model.events:
+        if event.when is not ZERO:
+            yield f"{event.key}.when", event.when, "state trigger"
+        for name, e in event.changes.items():
+            yield f"{event.key}.set.{name}", e, f"{'field' if name in of_fields else 'state'} change"
+    for observable in model.observables.values():
+        yield observable.key, observable.value, "observable"
+    for constraint in model.constraints:
+        yield constraint.key, constraint.value, "state constraint"
+    for key, e in model.stops.items():
+        yield key, e, "stop"
+
+
 def with_equations(model: Model, change: Callable[[Expr, str], Expr]) -> Model:
     """`change` is given each side of each equation and condition, with its key."""
 
@@ -54,6 +81,16 @@ def with_events(model: Model, change: Callable[[Expr, str], Expr]) -> Model:
         for event in model.events
     ]
     return replace(model, events=events)
+
+
+def with_expressions(model: Model, change: Callable[[Expr, str], Expr]) -> Model:
+    """`change` is given all expressions that may hold unknowns, each with its key."""
+    model = with_events(with_equations(model, change), change)
+    return replace(
+        with_observables(model, lambda _, observable: change(observable.value, observable.key)),
+        constraints=[replace(c, value=change(c.value, c.key)) for c in model.constraints],
+        stops={key: change(e, key) for key, e in model.stops.items()},
+    )
 
 
 @dataclass

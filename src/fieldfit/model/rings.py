@@ -1,6 +1,6 @@
 """What a model with a periodic coordinate may not hold."""
 
-from fieldfit.model.conditions import coefficient
+from fieldfit.model.derivatives import coefficient
 from fieldfit.model.model import NONLOCAL, Model, Unknown, depends_on_position, local_parts, varies
 from fieldfit.model.rewriting import equations_of
 from fieldfit.symbolic.expression import ZERO, Expr, node, outermost, walk

@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from fieldfit.model.derivatives import coefficient, expanded, order_in, with_dt_outside
-from fieldfit.model.expressions import with_expressions
 from fieldfit.model.model import NONLOCAL, Equation, Model, Unknown, depends_on_position, in_region
+from fieldfit.model.rewriting import with_expressions
 from fieldfit.symbolic.calculus import substitute
 from fieldfit.symbolic.expression import ZERO, Expr, node, rewrite, walk
 
@@ -28,7 +28,7 @@ def of_second_order_in_space(model: Model) -> Model:
     equations = [u.equation.residual for u in model.fields.values()]
     if all(order_in(model, e, x) <= 2 for e in equations for x in model.coordinates):
         return model
-    model = with_expressions(model, with_dt_outside)
+    model = with_expressions(model, lambda e, _: with_dt_outside(e))
     terms: _Terms = {}
     fields = dict(model.fields)
     for u in model.fields.values():
@@ -44,7 +44,7 @@ def of_second_order_in_space(model: Model) -> Model:
                 pair = _Pair(model, fields[u.name], fields[terms[term].value], x, term, terms)
                 fields |= {field.name: field for field in pair.with_conditions()}
     hidden = {w.value: fields[w.value].equation for w in terms.values()}
-    model = with_expressions(replace(model, fields=fields), lambda e: substitute(e, terms))
+    model = with_expressions(replace(model, fields=fields), lambda e, _: substitute(e, terms))
     defined = {name: replace(model.fields[name], equation=equation) for name, equation in hidden.items()}
     return replace(model, fields={**model.fields, **defined})
 
@@ -89,7 +89,7 @@ def _hidden_field(model: Model, owner: Unknown, w: Expr, term: Expr) -> Unknown:
             return node(e.op, *args, value=e.value) if any(map(depends_on_position, args)) else ZERO
         return ZERO if e.op in ("dt", "delay", *NONLOCAL) else None
 
-    interface: dict[str, list[Equation]] = {region.name: [] for region in model.regions[1:]}
+    interface: dict[str, list[Equation]] = {model.regions[i].name: [] for _, i in model.interfaces}
     equation, guess = Equation(w, term, owner.key), rewrite(term, initially)
     return Unknown(w.value, owner.key, equation, guess, interface=interface, on=owner.on)
 

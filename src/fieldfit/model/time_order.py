@@ -8,9 +8,9 @@ condition fixes u, dt(u) = v would raise the index, so the condition's time deri
 from dataclasses import replace
 
 from fieldfit.model.derivatives import coefficient, expanded, order_in, order_in_time
-from fieldfit.model.expressions import expressions_of, with_expressions
 from fieldfit.model.jumps import check_no_jump
 from fieldfit.model.model import Equation, Event, Model, Unknown, in_region, local_parts, varies
+from fieldfit.model.rewriting import expressions_of, with_expressions
 from fieldfit.symbolic.calculus import is_affine, solve_affine, tangent
 from fieldfit.symbolic.expression import (
     ONE,
@@ -31,7 +31,7 @@ from fieldfit.symbolic.operations import CONDITIONS
 def of_first_order_in_time(model: Model) -> Model:
     accelerated = _accelerated(model)
     _check_use_of_rates(model, accelerated)
-    if not any(_is_nested(e) for e in expressions_of(model)):
+    if not any(_is_nested(e) for _, e, _ in expressions_of(model)):
         return model
     return _Reduction(model, accelerated).finish()
 
@@ -79,10 +79,11 @@ class _Reduction:
         return node("field" if u.name in self.model.fields else "state", value=name)
 
     def finish(self) -> Model:
-        model = with_expressions(self.model, self._lowered)
+        model = with_expressions(self.model, lambda e, _: self._lowered(e))
         added = [self._rate_of(u, model) for u in self.accelerated]
         conditions = [c.residual for v in added for c in v.boundary.values()]
-        used = {name for e in (*expressions_of(model), *conditions) for name in names(e, "field")}
+        written = [e for _, e, _ in expressions_of(model)]
+        used = {name for e in written + conditions for name in names(e, "field")}
         added += [self._rate_of(w, model) for w in self.curvatures if self.rates[w.name].value in used]
         # The steady state is one of rest. A rate of its own is given to it afterwards.
         kicks = [
