@@ -80,3 +80,13 @@ def test_multiple_shooting_in_small_units():
     decay = ode({"k": 3}, c=("dt(c) = -k*c", 1e-12))
     result = fieldfit.fit(decay, data={"t": times, "c": 1e-12 * np.exp(-times)}, shooting=4)
     assert result.converged and result.values["k"] == pytest.approx(1, rel=1e-4)
+
+
+def test_a_mode_that_grows_once_over_the_horizon_does_not_loosen_the_tolerances():
+    model = problem("""
+        domain = { x = [0, "2*pi"], periodic = ["x"] }
+        fields.u = { equation = "dt(u) = -dx(dx(u)) - dx(dx(dx(dx(u))))/2", initial = "sin(x)" }
+        observables.u = "at(u, 1)"
+    """)
+    found = fieldfit.simulate(model, [2], numerical_error=False).observables["u"]
+    assert found == pytest.approx([np.e * np.sin(1)], rel=1e-4)

@@ -60,6 +60,15 @@ def test_a_fit_takes_the_steady_state_beside_a_curve():
     assert result.values == pytest.approx({"f": 3, "b": 1}, rel=2e-3) and not result.warnings
 
 
+@pytest.mark.parametrize("time", [0, 3])
+def test_inf_comes_after_the_last_event(time):
+    states = {"u": {"equation": "dt(u) = 0*u", "initial": 1}}
+    model = fieldfit.Problem(
+        states=states, events=[{"time": time, "set": {"u": "u + 2"}}], observables={"u": "u"}
+    )
+    assert values(model, [np.inf]).tolist() == [[3]] and values(model, [time, np.inf]).tolist() == [[1, 3]]
+
+
 def test_the_mean_up_to_inf_is_the_steady_value():
     model = problem("""
         states.u = { equation = "dt(u) = 2 - u^2", initial = 0 }
@@ -106,3 +115,28 @@ def test_a_soil_under_steady_rain_drains_it_all():
     assert fieldfit.simulate(model, [0], numerical_error=False).observables["flux"] == pytest.approx(
         [0.5], rel=1e-3
     )
+
+
+@pytest.mark.parametrize("damping", ["", "+ dt(u)"])
+def test_a_loaded_beam_is_stable(damping):
+    model = problem(f"""
+        domain.x = [0, 1]
+        observables.middle = "at(u, 0.5)"
+        [fields.u]
+        equation = "dt(dt(u)) {damping} + dx(dx(dx(dx(u)))) = 1"
+        initial = "steady"
+        boundary = {{ x_min = ["u = 0", "dx(dx(u)) = 0"], x_max = ["u = 0", "dx(dx(u)) = 0"] }}
+    """)
+    found = fieldfit.simulate(model, [0, np.inf], numerical_error=False).observables["middle"]
+    assert found == pytest.approx([5 / 384] * 2, rel=1e-3)
+
+
+def test_what_sticks_does_not_creep_until_inf():
+    model = problem("""
+        parameters.mu = 0.15
+        states.x = { equation = "dt(dt(x)) = -x - mu*sign(dt(x))", initial = 1 }
+        observables.x = "x"
+    """)
+    result = fieldfit.simulate(model, [np.inf], sensitivities=True, numerical_error=False)
+    assert result.observables["x"] == pytest.approx([6 * 0.15 - 1], abs=5e-5)
+    assert result.sensitivities["x"]["mu"] == pytest.approx([6], rel=1e-3)

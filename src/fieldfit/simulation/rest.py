@@ -54,7 +54,8 @@ class Rest:
         """The lengths of the pieces that are to be integrated. After the last, the course is at rest."""
         course, dynamics = self._course, self._dynamics
         forced = not course.settling and (len(dynamics.compiled.time.rows) > 0 or dynamics.schedule.goes_on)
-        length, quiet, tired, kicks = 1 / self._fastest_rate(), True, False, 0
+        # The last event is still to come, unless this is a start.
+        length, quiet, tired, kicks = 1 / self._fastest_rate(), course.settling, False, 0
         for _ in range(_MOST_PIECES):
             # A forcing may still have something in store, however quiet it is now.
             early = forced and length * self._fastest * _SLOWEST < 1
@@ -118,6 +119,10 @@ class Rest:
         slots = np.append(compiled.jacobian.slots, compiled.mass.slots)
         first, near = compiled.derivatives[slots], self._near()
         decades = int(np.log10(max(1 / _SLOWEST, 100 * length * fastest))) + 1
+        if (board := self._dynamics.switchboard) and board.gain(course.state).any():
+            # What sticks to a switch creeps within its tolerance, and would get anywhere in endless time.
+            elapsed = max(length, course.t - self._dynamics.prepared.model.t_start)
+            decades = int(np.log10(elapsed * fastest / np.sqrt(course.integrator.rtol))) + 1
         shifts = fastest * 0.1 ** np.linspace(0.3, decades, min(decades, 14))
         leaps: list[Leap] = []
         state, linear = course.state, not (forced or self._holds)

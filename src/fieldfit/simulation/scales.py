@@ -89,21 +89,27 @@ class Scales:
 
     def _probe(self, system: System, point: Array, t: float, h: float) -> Array:
         """Three rows: one step, its change with the parameters, and its rounding error over eps."""
-        found, residual = np.zeros((3, len(point))), system.linearize(t, point, np.zeros(len(point)))
-        if system.factor(1 / h):
-            found[0], jacobian = _finite(system.solve(_finite(residual))), abs(system.jacobian())
-            if self._compiled.directions:
-                found[1] = np.abs(system.solve(_finite(system.forcing(self._compiled.directions)))).max(
-                    axis=1
-                )
-            # The rounding of an unknown's own term shrinks with it, so only the others count.
-            state = np.abs(point - found[0])
-            terms = jacobian @ state - jacobian.diagonal() * state
-            found[2] = system.solve(np.cos(2.4 * np.arange(len(point))) * terms)
+        residual = system.linearize(t, point, np.zeros(len(point)))
+        found = self._step(system, point, residual, h)
+        # A mode that grows at the rate 1 / h resonates with the step, but not with a shorter one as well.
+        if (_ROUNDING * self._largest(found[2]) > 1e-9 * self._largest(np.abs(point) + found[0])).any():
+            found = np.minimum(found, 3 * self._step(system, point, residual, 0.73 * h))
         # A late clock is itself rounded, and an algebraic unknown follows it at once.
         if system.factor(1e9 / h):
             jitter = system.solve(_finite(system.time_derivative())) * (self._compiled.origin + t)
             found[2] = np.fmax(np.abs(found[2]), 0.1 * np.abs(jitter))
+        return np.abs(_finite(found))
+
+    def _step(self, system: System, point: Array, residual: Array, h: float) -> Array:
+        found = np.zeros((3, len(point)))
+        if system.factor(1 / h):
+            found[0], jacobian = _finite(system.solve(_finite(residual))), abs(system.jacobian())
+            if count := self._compiled.directions:
+                found[1] = np.abs(system.solve(_finite(system.forcing(count)))).max(axis=1)
+            # The rounding of an unknown's own term shrinks with it, so only the others count.
+            state = np.abs(point - found[0])
+            terms = jacobian @ state - jacobian.diagonal() * state
+            found[2] = system.solve(np.cos(2.4 * np.arange(len(point))) * terms)
         return np.abs(_finite(found))
 
     def begin(self, guess: Guess, rtol: float, atol: float) -> None:

@@ -64,12 +64,13 @@ class Schedule:
         return 1e-14 * max(abs(t), abs(self._start))
 
     def horizon(self, inputs: Mapping[str, float], times: Array) -> float:
-        """The last of the times. If that is infinite, a finite one after all the others and all events."""
+        """The last of the times. If that is infinite, the last of the others and of the events."""
         if times[-1] < np.inf:
             return float(times[-1])
         fixed = [e for e in (*self._switches, *self._events) if not e.has("span")]
-        last = max([self._start, *times[:-1], *(new.begin for e in fixed for new in self._breaks(e, inputs))])
-        return last + (0.1 * (last - self._start) or 4 * self.slack(last) + 1e-200 * bool(fixed))
+        return float(
+            max([self._start, *times[:-1], *(new.begin for e in fixed for new in self._breaks(e, inputs))])
+        )
 
     def smooth_intervals(self, inputs: Mapping[str, float], end: float) -> list[SmoothInterval]:
         """They are kept while the inputs that they depend on stay the same, so do not change them."""

@@ -11,8 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from fieldfit.base.arrays import Array
+from fieldfit.base.arrays import Array, Indices
 from fieldfit.simulation.system import System
+from fieldfit.symbolic.linear import Matrix
 
 _SHIFTS = 1.234 * 0.01 ** np.arange(5)  # as shares of the fastest rate
 _DIMENSION = 30
@@ -24,7 +25,11 @@ def fastest_rate(system: System, state: Array, rate: Array) -> float:
     No unknown's unit enters those. The system is left linearized at this state.
     """
     system.linearize(0.0, state, rate)
-    mass, jacobian = np.abs(system.mass().diagonal()), abs(system.jacobian())
+    masses, jacobian = abs(system.mass()), abs(system.jacobian())
+    if not np.where(masses.sum(axis=1) > 0, masses.diagonal(), jacobian.diagonal()).all():
+        rows = _matched_rows(masses, jacobian)
+        masses, jacobian = masses[rows], jacobian[rows]
+    mass = masses.diagonal()
     rates = sparse.diags_array(np.divide(1, mass, out=0 * mass, where=mass > 0)) @ jacobian
     # An algebraic unknown passes on what it is given, as the curvature does in a beam.
     pivots = jacobian.diagonal() * (mass == 0)
@@ -34,26 +39,44 @@ def fastest_rate(system: System, state: Array, rate: Array) -> float:
     return float(np.sqrt(pairs[np.isfinite(pairs)].max(initial=0.0)))
 
 
+def _matched_rows(mass: Matrix, jacobian: Matrix) -> Indices:
+    """For each unknown the equation that determines it: as many rates as may be, and the largest product."""
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    gains = []
+    for matrix, bonus in ((mass, 1e4), (jacobian, 1e3)):
+        gains.append(gain := matrix.copy())
+        gain.data = bonus + np.log(np.nan_to_num(gain.data).clip(1e-300))
+    gains[0].data[mass.data == 0] = 1.0
+    best = sparse.csr_array(gains[0].maximum(gains[1]).T)
+    best.indices, best.indptr = best.indices.astype(np.int32), best.indptr.astype(np.int32)
+    return np.asarray(min_weight_full_bipartite_matching(best, maximize=True)[1], np.int64)
+
+
 def growing_disturbance(system: System, sizes: Array, fastest: float) -> Array | None:
     """One at the last linearization, as a multiple of the `sizes` with 1 for its largest entry, or None.
 
     An unknown of size 0 is not disturbed.
     """
     weights = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
-    for shift in fastest * _SHIFTS:
-        if not system.factor(shift):
-            continue
 
-        def step(v: Array, shift: float = shift) -> Array:
+    def modes(shift: float, start: Array) -> tuple[Array, Array]:
+        def step(v: Array) -> Array:
             return np.asarray(weights * system.solve(shift * system.mass_times(sizes * v)))
 
-        values, vectors = _eigenpairs(step, step(1.5 + np.cos(2.4 * np.arange(len(sizes)) ** 2)))
+        values, vectors = _eigenpairs(step, step(start) if system.factor(shift) else 0 * start)
         near = np.abs(values) > 1e-3
-        rates = 1 - 1 / values[near]
-        growth = np.where(rates.real > 1e-4 + 1e-6 * np.abs(rates), rates.real, 0.0)
+        return shift * (1 - 1 / values[near]), vectors[:, near]
+
+    for shift in fastest * _SHIFTS:
+        rates, vectors = modes(shift, 1.5 + np.cos(2.4 * np.arange(len(sizes)) ** 2))
+        growth = np.where(rates.real > 1e-4 * shift + 1e-6 * np.abs(rates), rates.real, 0.0)
         if growth.any():
-            vector = vectors[:, near][:, growth.argmax()]
-            return np.asarray((vector / vector[np.abs(vector).argmax()]).real)
+            rate, vector = rates[growth.argmax()], vectors[:, growth.argmax()]
+            vector = (vector / vector[np.abs(vector).argmax()]).real
+            # Rounding splits a cluster of neutral modes, but in another way for each shift.
+            if (np.abs(modes(1.7 * abs(rate), vector)[0] - rate) < 0.1 * rate.real).any():
+                return np.asarray(vector)
     return None
 
 
