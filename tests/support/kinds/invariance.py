@@ -1,8 +1,10 @@
 """Fits whose estimates, standard errors and findings must not depend on how the problem is written."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from kinds import fitted
+from kinds import features, fitted, language
 from kinds.case import Case
 from kinds.estimates import reference_fit, unremarkable_noise
 from kinds.model import Model
@@ -24,6 +26,8 @@ FAMILIES = [
     ("powers", fitted.porous),
     ("singular mass", fitted.capacitor),
     ("oscillation", fitted.oscillation),
+    *features.FAMILIES,
+    ("language", language.variables),
 ]
 """Successive seeds take them in turn."""
 ROWS = 40
@@ -38,8 +42,10 @@ def draw(seed, plain=False):
     for _ in range(100):
         model = Model(random, times=(np.arange(ROWS) + random.uniform(0.2, 1, ROWS)) / ROWS)
         model.notes.append(family.__name__)
-        if case := _case(kind, model, family(model), plain):
-            return case
+        solution = family(model)
+        with suppress(ValueError):  # the reference fit has left the range of the closed form
+            if case := _case(kind, model, solution, plain):
+                return case
     raise RuntimeError(f"The data of {family.__name__} never determine its parameters.")
 
 
@@ -68,13 +74,16 @@ def _case(kind, model, solution, plain):
         for name, scale in rewriting.observables.items():
             keys["observables"][name]["sigma"] = float(scale.unit * sigmas[name])
     columns = {"t": rewriting.time(model.times)} | {n: rewriting.observables[n](y) for n, y in data.items()}
-    keys |= _experiments(model, columns, split=not plain and model.chance(0.3))
+    columns |= {name: rewriting.variables[name](values) for name, values in model.variables.items()}
+    # An average runs from the time before, which a split would change.
+    keys |= _experiments(model, columns, split=not plain and model.chance(0.3) and not model.averaged)
     return Case(kind, ", ".join(model.notes + rewriting.notes()), keys, reference)
 
 
 def _experiments(model, columns, split):
     def rows(part):
-        return {"values": {name: column[part].tolist() for name, column in columns.items()}}
+        values = {name: column[part].tolist() for name, column in columns.items()}
+        return {"values": values} | ({"variables": list(model.variables)} if model.variables else {})
 
     if not split:
         return {"data": rows(slice(None))}
