@@ -28,7 +28,8 @@ _UNSTABLE = (
 )
 _RESTLESS = (
     "there is no steady state to be found, as this unknown does not come to rest. It may oscillate, follow a "
-    "forcing that goes on, or gain more than it loses. Check the sources and the boundary conditions."
+    "forcing that goes on, or gain more than it loses. Check the sources and the boundary conditions, and "
+    "use an implicit integrator."
 )
 
 
@@ -46,24 +47,23 @@ class Rest:
         self._fastest, self._worst = 0.0, 0
         self.unbounded = np.zeros(len(stores))
         """1 or -1 for those that do."""
+        self.unstable: Inconsistent | None = None
+        """The cause of a failure, once an unstable state has been met."""
 
     def waits(self) -> Iterator[float]:
         """The lengths of the pieces that are to be integrated. After the last, the course is at rest."""
         course, dynamics = self._course, self._dynamics
         forced = not course.settling and (len(dynamics.compiled.time.rows) > 0 or dynamics.schedule.goes_on)
-        length, quiet, tired, kicks = 1 / self._fastest_rate(), True, False, 0
+        # The last event is still to come, unless this is a start.
+        length, quiet, tired, kicks = 1 / self._fastest_rate(), course.settling, False, 0
         for _ in range(_MOST_PIECES):
-            message = _RESTLESS
             # A forcing may still have something in store, however quiet it is now.
             early = forced and length * self._fastest * _SLOWEST < 1
-            if (quiet or tired) and not early and (found := self._leaps(length, tired, forced)):
-                leaps, linear = found
+            if (quiet or tired) and not early and (leaps := self._leaps(length, tired, forced)):
                 if (disturbance := self._disturbance(leaps[-1])) is None:
                     course.leap(leaps)
                     return
-                message, self._worst = _UNSTABLE, int(np.abs(disturbance).argmax())
-                if linear:
-                    break
+                self.unstable = self.failure(_UNSTABLE, int(np.abs(disturbance).argmax()))
                 if course.settling and not tired and (kicks := kicks + 1) <= _MOST_KICKS:
                     share = min(max(1e-3, 100 * course.integrator.rtol), 0.1)
                     kicked = course.state + share * disturbance * self._sizes()
@@ -76,7 +76,7 @@ class Rest:
             moved = np.abs(course.state - before) / (self._near() + 0.1 * self._range()) * self._counts
             quiet, self._worst = moved.max() < 1, int(moved.argmax())
             length, tired = _GROWTH * length, dynamics.evaluations - work > _PATIENCE[course.settling]
-        raise self.failure(message, self._worst)
+        raise self.unstable or self.failure(_RESTLESS, self._worst)
 
     def failure(self, message: str = _RESTLESS, row: int | None = None) -> Inconsistent:
         key = self._dynamics.discretization.blocks[
@@ -109,8 +109,8 @@ class Rest:
         return np.asarray(near + 1e-9 * self._largest(course.state) + 1e-300)
 
     @np.errstate(all="ignore")
-    def _leaps(self, length: float, tired: bool, forced: bool) -> tuple[list[Leap], bool] | None:
-        """The steps to the steady state, and whether they show a linear model. None if they go astray.
+    def _leaps(self, length: float, tired: bool, forced: bool) -> list[Leap] | None:
+        """The steps to the steady state. None unless they are short, or show the model to be linear.
 
         An undamped model never comes near its steady state. If that is only a start, it will do all the same.
         """
@@ -119,6 +119,10 @@ class Rest:
         slots = np.append(compiled.jacobian.slots, compiled.mass.slots)
         first, near = compiled.derivatives[slots], self._near()
         decades = int(np.log10(max(1 / _SLOWEST, 100 * length * fastest))) + 1
+        if (board := self._dynamics.switchboard) and board.gain(course.state).any():
+            # What sticks to a switch creeps within its tolerance, and would get anywhere in endless time.
+            elapsed = max(length, course.t - self._dynamics.prepared.model.t_start)
+            decades = int(np.log10(elapsed * fastest / np.sqrt(course.integrator.rtol))) + 1
         shifts = fastest * 0.1 ** np.linspace(0.3, decades, min(decades, 14))
         leaps: list[Leap] = []
         state, linear = course.state, not (forced or self._holds)
@@ -141,7 +145,7 @@ class Rest:
             return None
         grows = np.abs(last) > near + 1e-3 * np.abs(state - course.state)
         self.unbounded = np.sign(last) * (grows & self._collects & ~self._hidden)
-        return leaps, linear and bool(distance.max() > 1)
+        return leaps
 
     def _euler_step(self, t: float, shift: float, old: Array, noise: Array, near: Array) -> Array | None:
         system, state = self._dynamics.system, old

@@ -130,8 +130,8 @@ class Watch:
             slope, bias = self._slope[0], self._slope[0] - slope
         error, state, was_sliding = now.errors[0, switch], course.state, self._sliding()[margin]
         if again and not last.fired and slope * last.slope < 0 and board.switches[switch].may_slide:
-            mode = mode * (slope + last.slope) / (slope - last.slope)
             gain, state = self._gain(now, switch), self._with_totals()
+            mode = mode * (slope + last.slope) / (slope - last.slope) - gain * now.values[0, switch]
         timing = np.zeros(len(state) + len(course.directions))
         if not was_sliding and abs(slope) * self._horizon > _NOISE * error:
             columns = board.monitor.columns
@@ -144,7 +144,7 @@ class Watch:
                 raise course.piling_up(event)
         self._lingering |= dict.fromkeys(course.fired, switch)
         if gain:
-            self._require_long_steps(2 / (gain * abs(slope - last.slope)))
+            self._require_long_steps(switch, mode, gain, 2 / (gain * abs(slope - last.slope)))
         self._keep_pace(switch)
         self._slope = 0.0, np.inf
         bias = last.bias if again else bias
@@ -161,10 +161,14 @@ class Watch:
         )
         return replace(failure, message=message, key=self._board.switches[int(sliding.argmax())].key)
 
-    def _require_long_steps(self, response: float) -> None:
-        """An explicit method cannot step further than the time in which the blend responds."""
-        if 1e4 * response < self._end - self._course.t:
+    def _require_long_steps(self, switch: int, mode: float, gain: float, response: float) -> None:
+        """An explicit method cannot step further than the time in which the blend responds to a push."""
+        course, state = self._course, self._course.state
+        if 1e4 * response < self._end - course.t:
+            course.state = self._board.with_mode(state, switch, mode + 0.1, gain)
+            rate, course.rate = course.rate, course.present_rate()
             found = self._scout(np.array([1e3 * response]))
+            course.state, course.rate = state, rate
             if isinstance(found, Scouting) and np.diff(np.sort(found.visits)).max() < 5 * response:
                 raise Inconsistent(self.explained(Failure("", out_of_steps=True, time=0.0)))
 
@@ -224,7 +228,7 @@ class Watch:
         slopes = np.bincount(monitor.rows, terms, monitor.outputs.size)[: self._count].astype(float)
         if self._last.t == self._course.t:
             slopes[self._last.switch] += self._last.bias
-        return slopes
+        return np.where(np.isnan(now.values[0]), 0.0, slopes)
 
     def _margins(self, reading: Reading) -> tuple[Array, Array]:
         (low, high), gains = self._board.bands(self._course.state), self._board.gain(self._course.state)
@@ -239,7 +243,11 @@ class Watch:
             states = course.scout(times)
             visited = visits()
         if isinstance(states, Failure):
-            return states if states.time is not None else replace(states, time=float(visited[-1]))
+            return (
+                states
+                if states.time is not None
+                else replace(states, time=float(visited[visited > 0][-1:].sum()))
+            )
         states = np.vstack([course.state, states])
         reading = self._board.read(
             course.t + np.append(0.0, times), course.inside, states, course.tolerances(states)
