@@ -11,6 +11,7 @@ from fieldfit.base.errors import ComputationError, InputError
 from fieldfit.base.failure import Failure
 from fieldfit.base.parameters import Parameter
 from fieldfit.optimize.estimation import Estimation
+from fieldfit.optimize.kinks import is_minimum_on_kink
 from fieldfit.optimize.loss import Loss
 from fieldfit.optimize.outcome import result_at, unevaluated
 from fieldfit.optimize.point import Solution, Stop
@@ -103,6 +104,8 @@ def _verdict(problem: ScaledProblem, solution: Solution) -> Solution:
         return Solution(
             point, Stop.CONVERGED, message if problem.free else "There is no free parameter to fit."
         )
+    if found.feasible and is_minimum_on_kink(problem, point):
+        return Solution(point, Stop.CONVERGED, "The minimum lies on a kink, where the derivatives jump.")
     if not found.feasible:
         stop = Stop.INFEASIBLE
         message = (
