@@ -47,6 +47,8 @@ class Course:
         """Whether the steady state at the start is being sought."""
         self.fired: list[int] = []
         """The events that their conditions have set off at the last break point."""
+        self._blur: Array | float = 0.0
+        """How far the state may be from that at the last break point's exact time."""
         self._jumps: list[tuple[Outputs, Array]] = []
 
     def tolerances(self, states: Array) -> Array:
@@ -116,6 +118,7 @@ class Course:
         changed: tuple[Array, Array] | None = None,
         moves: Array | None = None,
         before: Array | None = None,
+        miss: float = 0.0,
         starts: bool = False,
         stored_at: float | None = None,
     ) -> None:
@@ -127,6 +130,7 @@ class Course:
             changed: The state and sensitivities with other values of the hidden unknowns.
             moves: The derivatives of its time along the directions, if there is no `timing`.
             before: The values of the switching functions that the present modes belong to.
+            miss: By how much time a located zero has been missed. No function is known better than that.
             starts: Whether the run starts here, so that no condition has held before.
             stored_at: The inner time just before it, where what dt() stores may jump.
         """
@@ -141,6 +145,7 @@ class Course:
         arrival = self.present_rate() if drifts else None
         if arrival is not None:
             sensitivities = sensitivities + np.outer(arrival, moves)
+        self._blur = miss and miss * np.abs(self.present_rate() if arrival is None else arrival)
         if board and before is None:
             before = np.full(len(board.modes), np.nan) if starts else self.functions()
         self.inside, self.fired, kept = self.inside if inside is None else inside, [], state
@@ -214,14 +219,18 @@ class Course:
             return state, self.dynamics.consistency.settle(state, sensitivities, self.moves, atol, fresh)
         assert before is not None
         rows = np.append(board.modes, board.gains)
-        decided = board.decided(self.t, self.inside, state, self.tolerances(state), before, kept, snap)
+        decided = board.decided(
+            self.t, self.inside, state, self.tolerances(state) + self._blur, before, kept, snap
+        )
         for _ in range(2 * len(rows) + 2):
             state = state.copy()
             state[rows] = decided[rows]
             start = self.dynamics.consistency.settle(state, sensitivities, self.moves, atol, fresh)
             found = start.state.copy()
             found[self.dynamics.hidden.still] = state[self.dynamics.hidden.still]
-            decided = board.decided(self.t, self.inside, found, self.tolerances(found), before, kept, snap)
+            decided = board.decided(
+                self.t, self.inside, found, self.tolerances(found) + self._blur, before, kept, snap
+            )
             if not (flips := decided[board.modes] != state[board.modes]).any():
                 return state, replace(start, state=found)
         message = (

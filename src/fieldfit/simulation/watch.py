@@ -132,13 +132,19 @@ class Watch:
         if again and not last.fired and slope * last.slope < 0 and board.switches[switch].may_slide:
             gain, state = self._gain(now, switch), self._with_totals()
             mode = mode * (slope + last.slope) / (slope - last.slope) - gain * now.values[0, switch]
-        timing = np.zeros(len(state) + len(course.directions))
+        timing, miss = np.zeros(len(state) + len(course.directions)), 0.0
         if not was_sliding and abs(slope) * self._horizon > _NOISE * error:
             columns = board.monitor.columns
             own = (board.monitor.rows == switch) & (columns < board.monitor.outputs.program.clock)
             timing[(columns - len(state) * (columns >= len(state)))[own]] = -now.derivatives[0, own] / slope
+            miss = float(np.fmin(abs(now.values[0, switch] / slope), course.integrator.rtol * self._horizon))
         changed = board.with_mode(state, switch, mode, gain), course.sensitivities
-        course.cross(timing=np.where(np.isfinite(timing), timing, 0.0), changed=changed, before=now.values[0])
+        course.cross(
+            timing=np.where(np.isfinite(timing), timing, 0.0),
+            changed=changed,
+            before=now.values[0],
+            miss=miss,
+        )
         for event in course.fired:
             if event in self._lingering:
                 raise course.piling_up(event)
