@@ -267,13 +267,13 @@ def _pointwise_parts(e: Expr) -> Iterator[Expr]:
 
 
 def _plain(e: Expr) -> Expr:
-    """With plain comparisons in place of step tables of a field, and of comparisons with abs()."""
+    """With plain comparisons in place of step tables of a field, of comparisons with abs(), and the like."""
 
     def replace(x: Expr) -> Expr | None:
         found = as_comparisons(x, _MOST_CORNERS) if x.has("field") else None
         return found and _plain(found)
 
-    return replaced_here(e, replace) if e.has("table", "abs") else e
+    return replaced_here(e, replace) if e.has("table", "abs", "sign") else e
 
 
 def _sharp(comparison: Expr) -> Expr:

@@ -12,7 +12,7 @@ import numpy as np
 from fieldfit.base.arrays import Array
 from fieldfit.symbolic.calculus import solve_affine
 from fieldfit.symbolic.evaluate import evaluate
-from fieldfit.symbolic.expression import Expr, call, constant, node, rewrite, walk
+from fieldfit.symbolic.expression import ZERO, Expr, call, constant, node, rewrite, walk
 from fieldfit.symbolic.operations import CONDITIONS, POINTWISE
 
 COMPARISONS = ("lt", "le", "sign")
@@ -36,7 +36,9 @@ def comparisons_in(e: Expr) -> list[Expr]:
 
 
 def as_comparisons(e: Expr, most_corners: int) -> Expr | None:
-    """A step table, or a comparison with abs(), in terms of plain comparisons. None for all else."""
+    """A step table, a comparison with abs(), or max(sign(), 0), as plain comparisons. None for all else."""
+    if e.op == "max" and ZERO in e.args and (signs := [x for x in e.args if x.op == "sign"]):
+        return call("lt", 0, signs[0].args[0])
     if e.op == "table" and not e.value.coefficients[:, 1:].any() and len(e.value.corners) <= most_corners:
         corners, (x, _) = e.value.corners, e.args
         levels = e.value(corners, corners)
