@@ -110,6 +110,12 @@ def test_a_guard_stays_as_it_is_written():
     assert guarded == pytest.approx(plain, rel=1e-5)
 
 
+def test_a_guarded_quotient_has_no_spike_where_its_divisor_changes_sign():
+    quotient = "integral(where(abs(dx(u)) > 1e-12, (1e-3 + dx(u))/dx(u), 1))"
+    model = rod("dt(u) = dx(dx(u))", quotient, {}, initial="(x - 0.43)^2", left="dx(u) = 0")
+    assert values(model, [0.001], points=21).item() == pytest.approx(1, abs=0.05)
+
+
 @pytest.mark.slow
 def test_a_diffusivity_is_fitted_to_the_depth_of_a_front():
     result = fieldfit.fit(Path(__file__).parents[1] / "cases" / "switches" / "front_depth.toml")

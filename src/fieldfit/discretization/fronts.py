@@ -23,7 +23,7 @@ from scipy import sparse
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.grid import Place, Site
 from fieldfit.model.derivatives import order_in
-from fieldfit.model.model import Model, in_region, local_parts, varies
+from fieldfit.model.model import NONLOCAL, Model, in_region, local_parts, varies
 from fieldfit.model.rewriting import equations_of
 from fieldfit.symbolic.calculus import is_affine, partial, solve_affine, substitute
 from fieldfit.symbolic.comparisons import (
@@ -42,7 +42,6 @@ from fieldfit.symbolic.expression import (
     Expr,
     call,
     constant,
-    names,
     node,
     outermost,
     total,
@@ -52,7 +51,7 @@ from fieldfit.symbolic.expression import (
 from fieldfit.symbolic.linear import apply
 
 _RAMP = 1e-4  # of the field's distance from the threshold
-_GUARD = 1e-3  # a threshold below this share of the field only guards a division or a root
+_GUARD = 1e3  # a divisor's threshold that is this far from its initial size only keeps it from vanishing
 _MOST_CORNERS = 20
 _AT_ZERO = {"lt": 0.0, "le": 1.0, "sign": 0.5}
 _SWITCHING = (*COMPARISONS, "table")
@@ -76,7 +75,7 @@ class Fronts:
         self._model, self._value, self._sampler = model, value, Sampler(model.inputs)
         self._fronts: dict[Expr, _Front] = {}
         """By comparison."""
-        self._ramps: dict[tuple[_Front, Place], tuple[float, Array, bool]] = {}
+        self._ramps: dict[tuple[_Front, Place], tuple[float, Array]] = {}
         written = [e.residual for e in equations_of(model)] + [o.value for o in model.observables.values()]
         for whole in {
             in_region(e, i): None for e in written if e.has(*_SWITCHING) for i in range(len(model.regions))
@@ -90,6 +89,8 @@ class Fronts:
             function = switching_function(comparison)
             fields = [x.value for x in local_parts(function, "field")]
             if not fields or function in continuous or function.has("dt", "before", "after"):
+                continue
+            if _is_guard(self._model, comparison, e):
                 continue
             known = any(self._sampler.orientation(function, f.function) for f in self._fronts.values())
             if not known and self._sampler.is_continuous(e, function):
@@ -140,8 +141,6 @@ class Fronts:
         value = self._value(self.sharp(plain), place)
         for front, jump in jumps.items():
             assert jump is not None
-            if self._is_guard(plain, front, place):
-                continue
             spreads = front.spreads or (measured and not jump.has("field"))
             share = self._share(front, place, spreads, curved=measured)
             size = self._value(jump, place)
@@ -152,11 +151,6 @@ class Fronts:
     def _jump(self, e: Expr, front: _Front) -> Expr | None:
         low, high = self._sampler.sides(e, front.function)
         return on_threshold(high - low, front.function)
-
-    def _is_guard(self, e: Expr, front: _Front, place: Place) -> bool:
-        own = {*names(front.function, "field")}
-        steep = any(own & {*names(side, "field")} for side in self._sampler.sides(e, front.function))
-        return steep and self._ramp(front, _nodes_of(place))[2]
 
     def _blended(self, e: Expr, front: _Front, place: Place) -> Expr:
         low, high = (self._value(side, place) for side in self._sampler.sides(e, front.function))
@@ -189,11 +183,12 @@ class Fronts:
     def _share(self, front: _Front, place: Place, spreads: bool, curved: bool = False) -> Expr:
         """φ. Each axis gives one, and they count by the square of the field's slope along them.
 
-        If `curved`, the zero is that of a parabola. A chord's slope is off by the order of the spacing, and so
-        would be the derivatives of a front's position. In an equation that averages out, and the band stays narrow.
+        If `curved`, the zero is that of a parabola. A chord's slope is off by the order of the spacing, and
+        so would be the derivatives of a front's position. In an equation that averages out, and the band
+        stays narrow.
         """
         nodes = _nodes_of(place)
-        width, side, _ = self._ramp(front, nodes)
+        width, side = self._ramp(front, nodes)
         g = self._value(front.function, nodes)
         ramp = call("min", 1, call("max", 0, g / width + constant(side)))
         axes = [i for i, site in enumerate(place.sites) if site is Site.FACES][:1]
@@ -226,8 +221,8 @@ class Fronts:
             return shares[0] if shares else ramp
         return total(w * share for w, share in zip(weights, shares, strict=True)) / total(weights)
 
-    def _ramp(self, front: _Front, nodes: Place) -> tuple[float, Array, bool]:
-        """Its width, its value on the threshold at each node, and whether the threshold is tiny."""
+    def _ramp(self, front: _Front, nodes: Place) -> tuple[float, Array]:
+        """Its width, and its value on the threshold at each node."""
         if (front, nodes) not in self._ramps:
             model, function = self._model, front.function
             unknowns = {
@@ -254,8 +249,26 @@ class Fronts:
                 level = np.abs(at_start(function, dict.fromkeys(local_parts(function, "field"), ZERO))).max()
             width = _RAMP * min([each for each in (distance, level) if each] or [1e-140])
             side = np.where(first == 0, front.at_zero, first > 0)
-            self._ramps[front, nodes] = float(width), side, bool(0 < level < _GUARD * distance)
+            self._ramps[front, nodes] = float(width), side
         return self._ramps[front, nodes]
+
+
+def _is_guard(model: Model, comparison: Expr, e: Expr) -> bool:
+    """As in where(q > 1e-12, J/q, 0). On such a threshold the jump is huge, and means nothing."""
+    divisors = [x.args[-1] for x in walk([e], is_operand) if x.op in ("truediv", "log", "log10")]
+    factors = {*walk(divisors, lambda x: x.op not in ("mul", "pow", "sqrt", "abs", "neg"))}
+    for guarded, level in (
+        (comparison.args[0], comparison.args[-1]),
+        (comparison.args[-1], comparison.args[0]),
+    ):
+        if guarded.has("field") and guarded in factors and not varies(level):
+            first = substitute(guarded, {node("field", value=n): u.initial for n, u in model.fields.items()})
+            if first.has("state", "by_region", "delta", *_DERIVATIVES, *NONLOCAL):
+                return True
+            places = {x: np.linspace(*map(model.at_start, model.ends(x)), 9) for x in model.coordinates}
+            size = np.abs(evaluate(first, model.inputs | places, model.t_start)).max()
+            return not size / _GUARD < abs(model.at_start(level)) < size * _GUARD
+    return False
 
 
 def _pointwise_parts(e: Expr) -> Iterator[Expr]:
