@@ -68,10 +68,9 @@ def test_a_dead_core():
     assert result.sensitivities["y"]["k"] == pytest.approx([-1 / 96], rel=0.02)
 
 
-def test_a_field_that_crosses_everywhere_at_once():
-    model = rod(
-        "dt(u) = dx(dx(u)) + where(u < 1, a, b)", "at(u, 0.3)", {"a": 1.1, "b": 0.2}, left="dx(u) = 0"
-    )
+@pytest.mark.parametrize("form", ["dt(u) = dx(dx(u)) + {}", "2*(dt(u) - {}) = dx(dx(u))"])
+def test_a_field_that_crosses_everywhere_at_once(form):
+    model = rod(form.format("where(u < 1, a, b)"), "at(u, 0.3)", {"a": 1.1, "b": 0.2}, left="dx(u) = 0")
     found = fieldfit.simulate(model, [3], sensitivities=True, numerical_error=False, points=11).sensitivities
     assert found["y"]["a"] == pytest.approx([0.2 / 1.1**2], rel=1e-3)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from closed_forms import STIFF_SWITCHES, SWITCHES, misses
-from problems import problem, values
+from problems import assert_sensitivities_equal_differences, problem, values
 from scipy.integrate import solve_ivp
 
 import fieldfit
@@ -229,3 +229,37 @@ def test_a_switching_function_need_not_exist_in_a_branch_that_is_not_taken():
         observables.y = "y"
     """)
     assert values(model, [9])[0] == pytest.approx([np.e], rel=1e-7)
+
+
+def test_a_probe_in_a_condition_must_stay_in_the_domain():
+    model = problem("""
+        domain.x = [0, 1]
+        fields.u = { equation = "dt(u) = 0*u", initial = "x" }
+        states.s = { equation = "dt(s) = 1", initial = 0 }
+        events = [{ when = "at(u, s) > 2", set = { s = 0 } }]
+        observables.s = "s"
+    """)
+    with pytest.raises(fieldfit.ComputationError, match=r"events\[1\]: .* outside the domain"):
+        values(model, [2], points=5)
+
+
+@pytest.mark.parametrize(
+    ("source", "contact"),
+    [
+        ("0", "where(before(u) > 0.5, h, 0.1)"),
+        ("0", "where(after(u) > 0.1, h, 1)"),
+        ("where(u > 0.4, -h/10, 0)", "h"),
+    ],
+)
+def test_switches_at_an_interface(source, contact):
+    model = problem(f"""
+        parameters.h = 3
+        regions = {{ a = {{ x = [0, 1], points = 11 }}, b = {{ x = [1, 2], points = 11 }} }}
+        observables.u = "at(u, 2)"
+        [fields.u]
+        equation = "dt(u) = dx(dx(u)) + {source}"
+        initial = 0
+        boundary = {{ x_min = "u = 1", x_max = "dx(u) = 0" }}
+        interface.b = ["before(dx(u)) = after(dx(u))", "before(dx(u)) = {contact}*(after(u) - before(u))"]
+    """)
+    assert_sensitivities_equal_differences(model, [1, 2], rtol=1e-8)

@@ -121,7 +121,7 @@ class Fronts:
         """
         if not (self._fronts and e.has(*_SWITCHING)):
             return None
-        if is_operand(e) or all(site.is_end for site in place.sites):
+        if is_operand(e):
             return None
         plain = _plain(in_region(e, place.patch.index))
         fronts: list[_Front] = []
@@ -163,7 +163,7 @@ class Fronts:
 
     def _as_stored(self, e: Expr, fronts: Sequence[_Front], operators: Sequence[Expr]) -> Expr | None:
         """C(T) dt(T), where C jumps, as the rate of what it stores. No step can pass over any of that."""
-        if [x.op for x in operators] != ["dt"] or e.op not in ("mul", "truediv"):
+        if [x.op for x in operators] != ["dt"] or substitute(e, {operators[0]: ZERO}) is not ZERO:
             return None
         rate, (inner,), stored = operators[0], operators[0].args, ZERO
         smooth = e
@@ -187,6 +187,9 @@ class Fronts:
         so would be the derivatives of a front's position. In an equation that averages out, and the band
         stays narrow.
         """
+        if len(place.sites) == 1 and place.sites[0].is_end:  # the balance of a half cell is taken there
+            nodes = place.patch.nodes
+            return apply(nodes.end_selection(0, place.sites[0]), self._share(front, nodes, spreads))
         nodes = _nodes_of(place)
         width, side = self._ramp(front, nodes)
         g = self._value(front.function, nodes)

@@ -29,12 +29,14 @@ from fieldfit.symbolic.expression import (
     names,
     node,
     rebuild,
+    rewrite,
     walk,
     where,
 )
 
 MOST_CORNERS = 100  # of a step table of the solution, each of which is a switch
 _SWITCHING = (*COMPARISONS, "eq", "floor", "table")
+_SIDES = ("before", "after")
 _PARTIAL = ("sqrt", "pow", "log", "log10", "log1p", "asin", "acos", "acosh", "atanh")
 
 
@@ -85,11 +87,17 @@ def with_modes(model: Model, hidden: Hidden, delayed: Sequence[str]) -> tuple[Mo
         if event.when is not ZERO:
             modes.triggers.append(index)
             hidden.observe(f"event {index} condition", event.when, event.key)
-            hidden.unknown(f"event {index} changes", event.key)
+            # A probe that leaves the domain ends the simulation, as it does in an equation.
+            defined = call("eq", event.when, event.when) if _has_moving_probe(event.when) else ONE
+            hidden.unknown(f"event {index} changes", event.key, rate=where(defined, 0, math.nan))
     for name in discrete if modes.switches else ():
         modes.discrete.append(f"discrete {name}")
         hidden.observe(modes.discrete[-1], node("state", value=name), model.states[name].key)
     return replace(model, events=events), modes
+
+
+def _has_moving_probe(e: Expr) -> bool:
+    return e.has("at") and any(map(follows_unknowns, walk([e])))
 
 
 def _is_discrete(unknown: Unknown) -> bool:
@@ -106,7 +114,7 @@ class _Locker:
         self._levels: dict[Expr, Expr] = {}
         self._shares: set[Expr] = set()
         """The truth values that lie between 0 and 1 while a switch slides."""
-        self._ends = self._boundary_points()
+        self._ends, self._joints = self._boundary_points(), self._interface_points()
 
     def locked(self, e: Expr, key: str, slides: bool = False, adds: bool = True, blends: bool = True) -> Expr:
         """Unless it `adds` switches, only the known ones are locked."""
@@ -146,12 +154,28 @@ class _Locker:
             if side in unknown.boundary
         }
 
+    def _interface_points(self) -> dict[str, dict[str, Expr]]:
+        """By the key of an interface condition, where `at` reads each of its sides."""
+        model, points = self._model, {}
+        for before, after in model.interfaces:
+            ((_, end),), ((low, high),) = (model.regions[i].ends.values() for i in (before, after))
+            sides = {"before": end, "after": low + 1e-8 * (high - low)}
+            name = model.regions[after].name
+            points |= {c.key: sides for u in model.fields.values() for c in u.interface.get(name, ())}
+        return points
+
     def _switch(self, e: Expr, key: str, slides: bool, adds: bool, blends: bool) -> Expr | None:
-        if e.op not in _SWITCHING or e.has("before", "after", "variable"):
+        if e.op not in _SWITCHING or e.has("variable"):
             return None
         local = e.args[0] if e.op in ("floor", "table") else switching_function(e)
         function = local
-        if depends_on_position(local):
+        if local.has("before", "after"):
+            function = rewrite(
+                local, lambda x: node("at", x.args[0], self._joints[key][x.op]) if x.op in _SIDES else None
+            )
+            if depends_on_position(function):
+                return None
+        elif depends_on_position(local):
             if key not in self._ends or self._sampler.is_continuous(self._ends[key][1], local):
                 return None
             function = node("at", local, self._ends[key][0])
@@ -178,7 +202,7 @@ class _Locker:
         held = {"lt": above, "le": call("not", below), "eq": call("not", call("or", above, below))}.get(
             e.op, above - below
         )
-        if blends and any(map(follows_unknowns, walk([function]))):  # it may leave the domain
+        if _has_moving_probe(function):
             held = where(call("eq", function, function), held, math.nan)
         if not (switch.may_slide and blends):
             return held

@@ -167,7 +167,7 @@ class Attempts:
             wait = 1e6 / (fastest_rate(dynamics.system, start, 0 * start) or 1e6)
             some.append(replace(intervals[-1], end=intervals[-1].end + wait))
             final = scales.guess(dynamics.system, start, jumped, thresholds, some)
-            # So long a step magnifies the rounding of what is conserved, which the finite times must not feel.
+            # So long a step magnifies the rounding of what is conserved, which finite times must not feel.
             return replace(final, rounding=guess.rounding) if guess.rounding.any() else final
 
     def _in_suitable_form(self, attempt: Callable[[], Prediction | Failure]) -> Prediction | Failure:

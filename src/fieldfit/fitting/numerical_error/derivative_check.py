@@ -57,8 +57,7 @@ def _is_unlocated_switch(e: Expr) -> bool:
     if e.op == "atan2" or (e.op == "table" and not e.value.coefficients[:, 1:].any()):
         return e.has("field", "state")
     return e.op in (*COMPARISONS, "floor") and (
-        e.has("before", "after")
-        or (depends_on_position(e) and (e.has("field") or not all(is_affine(arg, [TIME]) for arg in e.args)))
+        depends_on_position(e) and (e.has("field") or not all(is_affine(arg, [TIME]) for arg in e.args))
     )
 
 
