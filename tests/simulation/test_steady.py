@@ -48,6 +48,13 @@ def test_the_order_on_a_cooling_fin(lines, t):
     assert result.sensitivities["tip"]["m"] == pytest.approx([-np.tanh(2) / np.cosh(2)], rel=1e-3)
 
 
+@pytest.mark.parametrize(("condition", "start"), [("t > 0", 1), ("t >= 0", 3)])
+def test_a_step_at_the_start_is_taken_as_written(condition, start):
+    states = {"u": {"equation": f"dt(u) = where({condition}, 3, 1) - u", "initial": "steady"}}
+    found = values(fieldfit.Problem(states=states, observables={"u": "u"}), [0, 1])[0]
+    assert found == pytest.approx([start, 3 + (start - 3) / np.e])
+
+
 def test_a_guess_chooses_among_stable_states():
     text = 'observables.u = "u"\n[states.u]\nequation = "dt(u) = u - u^3"\ninitial = "steady"\nguess = '
     assert [values(problem(text + guess), [0]).item() for guess in ("-0.1", "3")] == pytest.approx([-1, 1])

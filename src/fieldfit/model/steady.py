@@ -11,14 +11,14 @@ from dataclasses import replace
 from fieldfit.model.model import PHASE, SETTLING, Event, Model, Unknown
 from fieldfit.model.rewriting import Hidden, with_equations, with_observables
 from fieldfit.symbolic.calculus import substitute
-from fieldfit.symbolic.expression import ONE, TIME, ZERO, Expr, constant, node, where
+from fieldfit.symbolic.expression import INNER_TIME, ONE, TIME, ZERO, Expr, constant, node, where
 
 _INERTIA = 1e60  # it holds an unknown still, and leaves the structure of its equation as it is
 
 
 def with_steady_phase(model: Model, hidden: Hidden) -> Model:
     """The last event of the result ends the phase. What `hidden` observes follows the phase as well."""
-    still = {TIME: where(SETTLING, model.t_start, TIME)}
+    still = {t: where(SETTLING, model.t_start, t) for t in (TIME, INNER_TIME)}
     resets: dict[str, Expr] = {PHASE.value: ZERO}
 
     def held(unknowns: Mapping[str, Unknown], op: str) -> dict[str, Unknown]:

@@ -101,7 +101,7 @@ class Course:
 
     def begin(self, t: float, inside: float) -> None:
         """Take the initial values. `cross` then makes them consistent."""
-        self.t, self.inside = t, inside
+        self.t, self.inside, self.dynamics.unfired = t, inside, set()
         self.settling = self.dynamics.prepared.model.starts_steady
         self.state, self.sensitivities = self._jump(
             self.dynamics.initial, "", self.state, self.sensitivities, self._still
@@ -197,7 +197,7 @@ class Course:
             return [index for index in events if index in prepared.modes.levels]
         if not at_start:
             return events
-        dynamics.unfired = {
+        dynamics.unfired |= {
             index
             for index in events
             if prepared.model.events[index].at_start is None

@@ -107,9 +107,8 @@ class _Run:
             level, clock = np.zeros(len(board.modes)), (course.t, course.inside)
             decided = board.decided(*clock, state, course.tolerances(state), level, state, snap=False)
             # An event is left to the watch, which knows in which direction the node moves.
-            if (board.become_true(*clock, state)[1] == board.become_true(*clock, decided)[1])[
-                board.counts
-            ].all():
+            old, new = (board.become_true(*clock, each)[1][board.counts] for each in (state, decided))
+            if np.array_equal(old, new):
                 course.state = decided
         self._enter(interval)
 
@@ -201,7 +200,8 @@ class _Run:
             if not history or history.record(nodes, states[at_nodes], moves[at_nodes]):
                 break
         if count := len(wanted):
-            rows = slice(count) if which[count - 1] == count - 1 and not history else which[:count]
+            in_order = which[count - 1] == count - 1 and margin is None and not history
+            rows = slice(count) if in_order else which[:count]  # a slice spares a copy
             yield Segment(done, course.inside, states[rows], moves[rows])
         self._done = last
         if course.trail:
