@@ -68,10 +68,9 @@ def test_a_dead_core():
     assert result.sensitivities["y"]["k"] == pytest.approx([-1 / 96], rel=0.02)
 
 
-def test_a_field_that_crosses_everywhere_at_once():
-    model = rod(
-        "dt(u) = dx(dx(u)) + where(u < 1, a, b)", "at(u, 0.3)", {"a": 1.1, "b": 0.2}, left="dx(u) = 0"
-    )
+@pytest.mark.parametrize("form", ["dt(u) = dx(dx(u)) + {}", "2*(dt(u) - {}) = dx(dx(u))"])
+def test_a_field_that_crosses_everywhere_at_once(form):
+    model = rod(form.format("where(u < 1, a, b)"), "at(u, 0.3)", {"a": 1.1, "b": 0.2}, left="dx(u) = 0")
     found = fieldfit.simulate(model, [3], sensitivities=True, numerical_error=False, points=11).sensitivities
     assert found["y"]["a"] == pytest.approx([0.2 / 1.1**2], rel=1e-3)
 
@@ -108,6 +107,12 @@ def test_a_guard_stays_as_it_is_written():
         for sink in ("where(u > 1e-12, u^2/u + 1e-30/u, 0)", "u")
     )
     assert guarded == pytest.approx(plain, rel=1e-5)
+
+
+def test_a_guarded_quotient_has_no_spike_where_its_divisor_changes_sign():
+    quotient = "integral(where(abs(dx(u)) > 1e-12, (1e-3 + dx(u))/dx(u), 1))"
+    model = rod("dt(u) = dx(dx(u))", quotient, {}, initial="(x - 0.43)^2", left="dx(u) = 0")
+    assert values(model, [0.001], points=21).item() == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.slow
