@@ -47,7 +47,7 @@ class Watch:
         """Of the function that has just been reached, from differences of the solution, and its error."""
         self._window, self._gaps = np.inf, deque[float](maxlen=4)
         self._lingering: dict[int, int] = {}
-        """The events whose switch has stayed on its level since they fired, with that switch."""
+        """The events whose switch has not clearly come back since they fired, with the margin used up."""
         self._ranges = np.zeros(self._count)
         """How far from zero each function has been seen."""
         self._failures = self._idle = self._crossings = 0
@@ -65,14 +65,13 @@ class Watch:
             own = self._last.switch + np.array([0, self._count])
             on_level[own] |= (margins[own] <= 100 * errors[own]) & ~self._sliding()[own]
             on_level[own] &= not self._last.slid
-        self._left_level(np.abs(now.values[0]) > ON_LEVEL * now.errors[0])
+        self._left_level(np.append(now.values[0], -now.values[0]) > ON_LEVEL * np.tile(now.errors[0], 2))
         leaving = on_level & (rates * self._horizon < -errors)
         if leaving.any():
             return 0.0, int(leaving.argmax())
         window = room if self._window > 0.7 * room else self._window
         found = first_zero(self._scout, window, rates > 0, course.integrator.rtol, self._most)
-        departed = found.peaks.reshape(2, -1)
-        self._left_level(((departed > ON_LEVEL / _NOISE) & np.isfinite(margins.reshape(2, -1))).any(axis=0))
+        self._left_level((found.peaks > ON_LEVEL / _NOISE) & np.isfinite(margins))
         if found.margin is None and found.failure:
             self._failures += _MOST_FAILURES // 2 if found.failure.out_of_steps else 1
             if self._failures >= _MOST_FAILURES or not found.time:
@@ -145,10 +144,11 @@ class Watch:
             before=now.values[0],
             miss=miss,
         )
+        near = np.tile(np.abs(now.values[0]) <= 100 * now.errors[0], 2)
         for event in course.fired:
-            if event in self._lingering:
+            if (earlier := self._lingering.get(event)) is not None and (earlier == margin or near[earlier]):
                 raise course.piling_up(event)
-        self._lingering |= dict.fromkeys(course.fired, switch)
+        self._lingering |= dict.fromkeys(course.fired, margin)
         if gain:
             self._require_long_steps(switch, mode, gain, 2 / (gain * abs(slope - last.slope)))
         self._keep_pace(switch)
@@ -215,8 +215,8 @@ class Watch:
         state[totals] = course.dynamics.compiled.sizes[totals] = 2 * self._horizon
         return state
 
-    def _left_level(self, switches: Mask) -> None:
-        self._lingering = {event: switch for event, switch in self._lingering.items() if not switches[switch]}
+    def _left_level(self, margins: Mask) -> None:
+        self._lingering = {event: margin for event, margin in self._lingering.items() if not margins[margin]}
 
     def _sliding(self) -> Mask:
         """For each margin."""
