@@ -19,7 +19,7 @@ from fieldfit.model.derivatives import coefficient, expanded
 from fieldfit.model.model import Event, Observable, depends_on_position, in_region, local_parts
 from fieldfit.model.rings import floats
 from fieldfit.symbolic.calculus import time_derivative
-from fieldfit.symbolic.expression import ZERO, Expr, call, constant, node, rewrite, total
+from fieldfit.symbolic.expression import ZERO, Expr, call, constant, names, node, rewrite, total
 from fieldfit.symbolic.linear import apply, combine, selection
 
 _Rows = dict[tuple[int, Site], Expr]
@@ -136,7 +136,12 @@ class _Assembly:
         if patch and patch.index == 0 and floats(self.model, name):
             with self._reading(key):
                 residual += self._anchor(name, patch)
-        self.blocks.append(Block(unknowns, residual, initial, key, initial_key, unknown.algebraic))
+        read = any(name in names(o.value, "field") for o in self.model.observables.values())
+        split = any(field.hidden and field.algebraic for field in self.model.fields.values())
+        auxiliary = split and unknown.hidden and patch is not None and not read
+        self.blocks.append(
+            Block(unknowns, residual, initial, key, initial_key, unknown.algebraic, auxiliary=auxiliary)
+        )
 
     def _anchor(self, name: str, patch: Patch) -> Expr:
         """A term that is zero, but keeps the band regular where only far values fix a field's level."""

@@ -33,6 +33,8 @@ class Block:
     """Whether the initial values are only a first guess."""
     passive: bool = False
     """Whether the unknowns only serve an output, and no other equation reads them."""
+    auxiliary: bool = False
+    """Whether they only stand for derivatives in a model above second order, and no output reads them."""
 
     @property
     def rows(self) -> Indices:

@@ -48,8 +48,9 @@ class Attempts:
         self.hidden = dynamics.hidden.mask
         discrete = self.hidden.copy()
         discrete[dynamics.hidden.still] = True
+        auxiliary = np.array([block.auxiliary for block in dynamics.discretization.blocks])[dynamics.owners]
         self._scales = (
-            Scales(dynamics.compiled, dynamics.owners, safeguards.ceiling, discrete)
+            Scales(dynamics.compiled, dynamics.owners, safeguards.ceiling, discrete, auxiliary)
             if safeguards.scaled
             else None
         )

@@ -25,6 +25,7 @@ _LOOSE = 30.0  # times the tolerance that the solution's own range calls for
 _OFFSET = 10.0  # times its change, from which on a magnitude is an offset
 _ROUNDING = 300 * float(np.finfo(float).eps)
 _LUMPED = 1e-3  # following a state down through more decades costs few steps, unlike the foot of a front
+_AUXILIARY = 1e6
 _PROBES = ((0.0, 1e-4), (0.382, 1e-2), (0.618, 1.0), (1.0, 1.0))  # places in an interval, and steps
 _LINKS = 4  # in a chain of unknowns that start at zero and set each other off
 
@@ -43,15 +44,20 @@ class Guess:
 class Scales:
     """Sets those of a compiled system. Unknowns with the same number in `owners` are one field or state.
 
-    The `discrete` ones change only by jumps, and have no error to be controlled.
+    The `discrete` ones change only by jumps, and have no error to be controlled. The `auxiliary` ones are
+    derivatives of a field, and magnify ripples that are far below its tolerance. Theirs is so wide that
+    the field alone decides the steps.
     """
 
-    def __init__(self, compiled: CompiledSystem, owners: Indices, ceiling: float, discrete: Mask) -> None:
+    def __init__(
+        self, compiled: CompiledSystem, owners: Indices, ceiling: float, discrete: Mask, auxiliary: Mask
+    ) -> None:
         self._compiled, self._owners, self._ceiling, self._discrete = compiled, owners, ceiling, discrete
         self._order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
         self._firsts = np.cumsum(counts) - counts
         has_rate = np.bincount(compiled.mass.columns, minlength=len(owners)) > 0
         self._shares = np.where((counts[owners] == 1) & has_rate, _LUMPED, 1.0)
+        self._widening = np.where(auxiliary, _AUXILIARY, 1.0)
 
     def _largest(self, values: Array) -> Array:
         """For each unknown, the largest magnitude in its field."""
@@ -128,7 +134,7 @@ class Scales:
         change = self._largest(high - low)
         sizes, origins = self._suited(start, change)
         distance = self._largest(np.maximum(high - self._origins, self._origins - low))
-        tolerance = self._atol * self._compiled.sizes + self._rtol * distance
+        tolerance = self._atol * self._compiled.sizes / self._widening + self._rtol * distance
         loose = (change > 0) & (
             tolerance > _LOOSE * (self._rtol * change + max(self._factor, 1.0) * self._least(origins))
         )
@@ -174,7 +180,7 @@ class Scales:
     def _apply(self) -> None:
         least = np.maximum(self._least(self._origins), 1e-140)
         shares = self._factor * (self._shares if self._factor <= 1 else 1.0)
-        wanted = np.minimum(shares * self._sizes, self._limits)
+        wanted = np.minimum(shares * self._widening * self._sizes, self._limits)
         self._compiled.sizes[:] = np.maximum(wanted, max(self._factor, 1.0) * least / self._atol)
         self._compiled.origins[:] = self._origins
 
