@@ -28,7 +28,8 @@ def reference_fit(residuals, truth, start):
     if not (found.success and determined and np.all(abs(estimates - truth) < 4 * errors)):
         return None
     # Near a kink, estimates that are both right could have different standard errors.
-    nearby = [np.diag(_covariance(residuals, estimates + side * errors)) for side in (-0.3, 0.3)]
+    shifts = [side * shift for shift in (errors, *np.diag(errors)) for side in (-0.3, 0.3)]
+    nearby = [np.diag(_covariance(residuals, estimates + shift)) for shift in shifts]
     return (estimates, errors) if np.allclose(np.sqrt(nearby), errors, rtol=0.05, atol=0) else None
 
 
