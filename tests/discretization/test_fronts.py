@@ -121,3 +121,15 @@ def test_a_diffusivity_is_fitted_to_the_depth_of_a_front():
     found = result.parameters["D"]
     assert not result.warnings and found.value == pytest.approx(0.3012, abs=2e-4)
     assert found.std_error == pytest.approx(0.0032, rel=0.03)
+
+
+@pytest.mark.parametrize("above", ["u >= 0.5", "max(sign(u - 0.5), 0)"])
+def test_a_front_on_a_node_does_not_depend_on_its_spelling(above):
+    model = rod("dt(u) = dx((1 + (u > 0.5))*dx(u))", f"integral({above})", {}, "1 - x", right="u = 0")
+    assert values(model, [0], points=9)[0, 0] == pytest.approx(0.5, abs=1e-3)
+
+
+def test_the_derivative_of_a_front_has_second_order():
+    model = rod("dt(u) = dx(dx(u))", "integral(u > level)", {"level": 0.29}, "exp(-5*x)")
+    found = fieldfit.simulate(model, [0], sensitivities=True, numerical_error=False, points=101)
+    assert found.sensitivities["y"]["level"][0] == pytest.approx(-1 / (5 * 0.29), rel=5e-3)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fieldfit import InputError, Result, least_squares
+from fieldfit import InputError, Problem, Result, fit, least_squares
 from fieldfit.base.parameters import Parameter
 from fieldfit.core import Solution, Stop
 from fieldfit.optimize.driver import estimate
@@ -181,3 +181,13 @@ def test_result_survives_json():
     for damage in ({"format": 2}, {"parameters": 3}, {"correlation": [[1]]}, {"history": [{}]}):
         with pytest.raises(InputError):
             Result.from_dict(content | damage)
+
+
+def test_a_minimum_on_a_kink_has_converged():
+    t, y = np.array([0.0, 1, 2, 3, 4]), np.array([0.1, 0.9, 2.5, 1.8, 1.9])
+    model = Problem(
+        parameters={"end": 2.6}, observables={"y": "min(t, end)"}, data={"values": {"t": t, "y": y}}
+    )
+    result = fit(model)
+    assert result.converged and "kink" in result.message
+    assert result.parameters["end"].value == pytest.approx(2, abs=1e-3)

@@ -16,6 +16,22 @@ def test_a_drawn_problem_is_answered_rightly(generator, seed):
     assert verdict.name == "right", f"{verdict.detail}\n\n{case.python()}"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("generator", [manufactured, invariance], ids=["manufactured", "invariance"])
+def test_each_further_family_is_answered_rightly(generator):
+    for seed in range(20, len(generator.FAMILIES)):
+        case = generator.draw(seed)
+        verdict = judge(case)
+        assert verdict.name == "right", f"{verdict.detail}\n\n{case.python()}"
+
+
+def test_sensitivities_five_percent_from_the_reference_are_silently_wrong():
+    case = manufactured.draw(16, plain=True)
+    moved = {n: {p: np.multiply(s, 1.05) for p, s in each.items()} for n, each in case.sensitivities.items()}
+    assert judge(case).name == "right"
+    assert judge(replace(case, sensitivities=moved)).name == "silently wrong"
+
+
 def test_curves_two_percent_from_the_reference_are_silently_wrong():
     case = manufactured.draw(0, plain=True)
     moved = {name: np.add(curve, 0.02 * np.ptp(curve)) for name, curve in case.reference.items()}

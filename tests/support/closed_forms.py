@@ -197,6 +197,16 @@ SWITCHES = {
         [1, 3, 6],
         lambda t, k, h0: max(math.sqrt(h0) - k * t / 2, 0) ** 2,
     ),
+    "two tiny thresholds": Known(
+        """
+        parameters = { low = 1e-13, high = 3e-13 }
+        states.c = { equation = "dt(c) = 1e-13", initial = 0 }
+        states.clock = { equation = "dt(clock) = (c > low) - (c > high)", initial = 0 }
+        observables.y = "clock"
+        """,
+        [2, 5],
+        lambda t, low, high: min(t, 1e13 * high) - 1e13 * low,
+    ),
     "tiny threshold": Known(
         """
         parameters = { k = 2, level = 1e-14 }
@@ -316,6 +326,15 @@ DELAYS = {
         """
         parameters = { a = 1.1, tau = 0.4, level = 0.9 }
         states.u = { equation = "dt(u) = where(delay(u, tau) < level, a, 0)", initial = 0 }
+        observables.y = "u"
+        """,
+        [1, 3],
+        lambda t, a, tau, level: a * min(t, level / a + tau),
+    ),
+    "delayed comparison": Known(
+        """
+        parameters = { a = 1.1, tau = 0.4, level = 0.9 }
+        states.u = { equation = "dt(u) = a*delay(u < level, tau)", initial = 0 }
         observables.y = "u"
         """,
         [1, 3],

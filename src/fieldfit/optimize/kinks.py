@@ -16,6 +16,7 @@ from fieldfit.optimize.point import Point
 from fieldfit.optimize.scaled_problem import ScaledProblem
 from fieldfit.optimize.stationarity import REACH
 
+_HALVINGS = 14
 _NEGLIGIBLE = 0.01  # of the mean squared residual
 
 
@@ -40,6 +41,10 @@ def is_minimum_on_kink(problem: ScaledProblem, point: Point) -> bool:
     change = found[0].jacobian - point.jacobian
     if not point.residuals @ found[0].jacobian @ forth > 0:  # no kink has been passed
         return False
-    back, turn = step(found[0].jacobian)[0], point.residuals @ change
-    share = float(np.clip(turn @ forth / (turn @ (forth - back)), 0, 1))
-    return step(point.jacobian + share * change)[1] <= negligible
+    share = 0.5
+    for halving in range(2, _HALVINGS):  # towards the blend whose step runs along the kink
+        along, promised = step(point.jacobian + share * change)
+        if promised <= negligible:
+            return True
+        share += np.sign(point.residuals @ change @ along) / 2**halving
+    return False

@@ -9,24 +9,24 @@ from kinds.switches import cycling
 
 
 def twins(model):
-    """Two stores reach their levels at the same moment, or all but. There they slow down, slide or are reset."""
+    """Two stores reach their levels at the same moment, or nearly so, and slow down, slide or turn back."""
     model.parameter("q", 1.5, 2)
     model.parameter("level", 0.6, 0.9)
     model.reach = 0.1
-    kind, ratio = model.choose("slower", "sliding", "reset"), model.constant("ratio", 1)
+    kind, ratio = model.choose("slower", "sliding", "event"), model.constant("ratio", 1)
     if model.choose("together", "nearly together") != "together":
         ratio = model.constant("ratio", 1 + model.between(1e-10, 1e-2))
     for name, level in {"u": "level", "v": "ratio*level"}.items():
         over = model.above(name, level)
-        rate = {"slower": f"q - {over}", "sliding": f"q - 3*{over}", "reset": f"q - 4*{name}_on"}[kind]
+        rate = {"slower": f"q - {over}", "sliding": f"q - 3*{over}", "event": f"q - 4*{name}_on"}[kind]
         model.add_state(name, f"dt({name}) = {rate}", 0)
-        if kind == "reset":
+        if kind == "event":
             model.add_state(f"{name}_on", f"dt({name}_on) = 0", 0)
             model.add_event(model.exceeds(name, level), **{f"{name}_on": 1})
     model.observables = {"u": "u", "v": "v"}
 
     def curves(q, level):
-        t, loss = model.times, {"slower": 1, "sliding": q, "reset": 4}[kind]
+        t, loss = model.times, {"slower": 1, "sliding": q, "event": 4}[kind]
         return {n: q * t - loss * np.maximum(t - r * level / q, 0) for n, r in {"u": 1, "v": ratio}.items()}
 
     return curves

@@ -18,6 +18,7 @@ NUMERICAL_CODES = {
     "wrong-derivatives",
     "unstable-model",
     "cell-peclet",
+    "discontinuous-flux",
 }
 NUMERICAL_WORDS = re.compile("numerical error|shaping the answer|derivatives are wrong|Péclet")
 """The first release has sentences but no codes."""
