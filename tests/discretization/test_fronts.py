@@ -129,7 +129,8 @@ def test_a_front_on_a_node_does_not_depend_on_its_spelling(above):
     assert values(model, [0], points=9)[0, 0] == pytest.approx(0.5, abs=1e-3)
 
 
-def test_the_derivative_of_a_front_has_second_order():
+@pytest.mark.parametrize("discretizer", ["fv", "fd"])
+def test_the_derivative_of_a_front_has_second_order(discretizer):
     model = rod("dt(u) = dx(dx(u))", "integral(u > level)", {"level": 0.29}, "exp(-5*x)")
-    found = fieldfit.simulate(model, [0], sensitivities=True, numerical_error=False, points=101)
+    found = fieldfit.simulate(model, [0], sensitivities=True, numerical_error=False, discretizer=discretizer)
     assert found.sensitivities["y"]["level"][0] == pytest.approx(-1 / (5 * 0.29), rel=5e-3)

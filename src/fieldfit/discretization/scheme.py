@@ -253,8 +253,10 @@ class Scheme(ABC):
             nodes, local = patch.nodes, in_region(e, patch.index)
             # A point source is weighed with the very cells that it was spread over.
             weighed = ZERO if local_parts(local, "delta") else local
-            each = (nodes.spread(i, self.quadrature(weighed, patch, i)) for i in range(len(patch.axes)))
-            weights = reduce(lambda a, b: a * b, each)
-            values = self._fronts.resolved(local, nodes, measured=True) or self.value(local, nodes)
+            front = self._fronts.resolved(local, nodes, measured=True)
+            # A front takes the volumes: weights that alternate, as Simpson's do, would move it in jerks.
+            rule = Scheme.quadrature if front and weighed is local else type(self).quadrature
+            each = (nodes.spread(i, rule(self, weighed, patch, i)) for i in range(len(patch.axes)))
+            weights, values = reduce(lambda a, b: a * b, each), front or self.value(local, nodes)
             parts.append(combine([weighted(sparse.csr_array(np.ones((1, nodes.size))), weights, values)]))
         return total(parts)
