@@ -58,3 +58,21 @@ def test_what_cannot_follow_it_is_refused(options, words):
 def test_an_impossible_lag_is_named(tau, words):
     with pytest.raises(fieldfit.FieldfitError, match=rf"states\.u\.equation: the lag .*{words}"):
         fieldfit.simulate(problem(DELAYS["feedback"].text), [1], parameters={"tau": tau})
+
+
+@pytest.mark.parametrize(
+    "step", ["definitions.u = 5\nsteady.u = 1", 'definitions.u = "where(t > 0, 5, 1)*(y > -1)"']
+)
+def test_the_past_of_a_steady_start_is_the_steady_one(step):
+    model = problem(
+        step
+        + """
+        parameters.L = 30
+        states.y = { equation = "100*dt(y) = 2*delay(u, L) - y", initial = "steady" }
+        observables = { y = "y", valve = "delay(u, L)" }
+        """
+    )
+    result = fieldfit.simulate(model, [20, 50], sensitivities=True, numerical_error=False)
+    assert result.observables["y"] == pytest.approx([2, 10 - 8 * np.exp(-0.2)], rel=1e-5)
+    assert result.observables["valve"] == pytest.approx([1, 5])
+    assert result.sensitivities["y"]["L"] == pytest.approx([0, -0.08 * np.exp(-0.2)], abs=1e-5)

@@ -263,3 +263,27 @@ def test_switches_at_an_interface(source, contact):
         interface.b = ["before(dx(u)) = after(dx(u))", "before(dx(u)) = {contact}*(after(u) - before(u))"]
     """)
     assert_sensitivities_equal_differences(model, [1, 2], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        'definitions.U = "where(T < Ts + 273, 230, 0)"\ndefinitions.power = "U^2/R"',
+        'definitions.U = "115*(1 + sign(Ts + 273 - T))"\ndefinitions.power = "U*(U/R)"',
+        'states.U.equation = "U = where(T < Ts + 273, 230, 0)"\nstates.I.equation = "R*I = U"\n'
+        'definitions.power = "U*I"',
+    ],
+    ids=["square", "product", "algebraic"],
+)
+def test_a_slide_blends_the_power_and_not_the_voltage(lines):
+    model = problem(
+        lines
+        + """
+        parameters = { R = 26.45, Ts = 100 }
+        states.T = { equation = "500*dt(T) = power - 10*(T - 293)", initial = 293 }
+        observables = { duty = "T/(Ts + 273) < 1", power = "power" }
+        """
+    )
+    result = fieldfit.simulate(model, [3000], sensitivities=True, numerical_error=False)
+    assert np.ravel(list(result.observables.values())) == pytest.approx([0.4, 800], rel=1e-4)
+    assert result.sensitivities["duty"]["R"] == pytest.approx([0.4 / 26.45], rel=1e-3)

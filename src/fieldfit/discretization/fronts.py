@@ -22,6 +22,7 @@ from scipy import sparse
 
 from fieldfit.base.arrays import Array
 from fieldfit.discretization.grid import Place, Site
+from fieldfit.discretization.stencils import stencil_matrix
 from fieldfit.model.derivatives import order_in
 from fieldfit.model.model import NONLOCAL, Model, in_region, local_parts, varies
 from fieldfit.model.rewriting import equations_of
@@ -53,6 +54,7 @@ from fieldfit.symbolic.linear import apply
 _RAMP = 1e-4  # of the field's distance from the threshold
 _GUARD = 1e3  # a divisor's threshold that is this far from its initial size only keeps it from vanishing
 _MOST_CORNERS = 20
+_STEEPEST = 100.0
 _AT_ZERO = {"lt": 0.0, "le": 1.0, "sign": 0.5}
 _SWITCHING = (*COMPARISONS, "table")
 _DERIVATIVES = ("d", "div", "dt")
@@ -142,7 +144,7 @@ class Fronts:
         for front, jump in jumps.items():
             assert jump is not None
             spreads = front.spreads or (measured and not jump.has("field"))
-            share = self._share(front, place, spreads, curved=measured)
+            share = self._share(front, place, spreads, measured)
             size = self._value(jump, place)
             correction = size * (share - self._value(front.holds, place))
             value += where(call("lt", call("abs", size), np.inf), correction, 0)
@@ -180,12 +182,12 @@ class Fronts:
             smooth -= capacity * (front.holds if rises else front.holds - 1) * rate
         return self.sharp(smooth) + node("dt", stored)
 
-    def _share(self, front: _Front, place: Place, spreads: bool, curved: bool = False) -> Expr:
+    def _share(self, front: _Front, place: Place, spreads: bool, measured: bool = False) -> Expr:
         """φ. Each axis gives one, and they count by the square of the field's slope along them.
 
-        If `curved`, the zero is that of a parabola. A chord's slope is off by the order of the spacing, and
-        so would be the derivatives of a front's position. In an equation that averages out, and the band
-        stays narrow.
+        The zero of a chord is off by the order of the spacing where the field has a kink, and its derivatives
+        are even where it has none. In an equation that averages out. If the front is `measured`, each end of
+        an edge is extrapolated with the slopes on its own side (Harten's subcell resolution, 1989).
         """
         if len(place.sites) == 1 and place.sites[0].is_end:  # the balance of a half cell is taken there
             nodes = place.patch.nodes
@@ -201,6 +203,8 @@ class Fronts:
             axis = place.patch.axes[i]
             ends = nodes.along(i, axis.to_faces(1.0, 0.0)), nodes.along(i, axis.to_faces(0.0, 1.0))
             a, b = (apply(end, g) for end in ends)
+            if measured and len(axis.spacing) > 1:
+                a, b = _over_own_slopes(a, b, width, i, place.moved(i, Site.FACES))
             size = call("abs", a) + call("abs", b) + width
             edge = (
                 call("max", a, 0) + call("max", b, 0) + width * apply((ends[0] + ends[1]) / 2, ramp)
@@ -212,11 +216,6 @@ class Fronts:
                 place.moved(i, Site.FACES).along(i, (sparse.diags_array(1 / lengths) @ part.T).tocsr())
                 for part in (axis.to_faces(axis.spacing, 0.0), axis.to_faces(0.0, axis.spacing))
             ]
-            if curved:
-                chords = apply(nodes.along(i, axis.to_faces(-1 / axis.spacing, 1 / axis.spacing)), g)
-                slopes = apply(back[0] + back[1], chords)
-                bend = apply(nodes.along(i, axis.to_faces(-axis.spacing, axis.spacing)), slopes)
-                edge -= edge * (1 - edge) * bend / (2 * size + call("abs", bend))
             tilt = edge * (1 - edge) * (a - b) / size
             shares.append(apply(back[0], edge + tilt) + apply(back[1], edge - tilt))
             weights.append(1 + apply(back[0] + back[1], ((a - b) / max(width, 1e-60)) ** 2))
@@ -256,6 +255,21 @@ class Fronts:
         return self._ramps[front, nodes]
 
 
+def _over_own_slopes(a: Expr, b: Expr, width: float, i: int, faces: Place) -> tuple[Expr, Expr]:
+    """The values at the two ends of each edge, each divided by its side's slope as a share of the chord's."""
+    axis, rise = faces.patch.axes[i], b - a
+    points, numbers = axis.points(Site.FACES), np.arange(len(axis.spacing))
+    scaled = []
+    for value, side, first in ((a, -1, numbers - 2), (b, 1, numbers + 1)):
+        slopes = stencil_matrix(points, points + side * axis.spacing / 4, first, 2, periodic=axis.periodic)
+        rises = sparse.diags_array(axis.spacing) @ slopes @ sparse.diags_array(1 / axis.spacing)
+        share = 1 + (apply(faces.along(i, rises.tocsr()), rise) - rise) * call("sign", rise) / (
+            call("abs", rise) + width
+        )
+        scaled.append(value / call("min", _STEEPEST, call("max", 1 / _STEEPEST, share)))
+    return scaled[0], scaled[1]
+
+
 def _is_guard(model: Model, comparison: Expr, e: Expr) -> bool:
     """As in where(q > 1e-12, J/q, 0). On such a threshold the jump is huge, and means nothing."""
     divisors = [x.args[-1] for x in walk([e], is_operand) if x.op in ("truediv", "log", "log10")]
@@ -268,7 +282,11 @@ def _is_guard(model: Model, comparison: Expr, e: Expr) -> bool:
             first = substitute(guarded, {node("field", value=n): u.initial for n, u in model.fields.items()})
             if first.has("state", "by_region", "delta", *_DERIVATIVES, *NONLOCAL):
                 return True
-            places = {x: np.linspace(*map(model.at_start, model.ends(x)), 9) for x in model.coordinates}
+            places = {
+                x: np.linspace(model.at_start(a), model.at_start(b), 9)
+                for x in model.coordinates
+                for a, b in [model.ends(x)]
+            }
             size = np.abs(evaluate(first, model.inputs | places, model.t_start)).max()
             return not size / _GUARD < abs(model.at_start(level)) < size * _GUARD
     return False

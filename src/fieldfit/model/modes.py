@@ -4,10 +4,6 @@ A comparison that is one number at a time, such as T < 0.7, has a switching func
 equations read a state, the mode, which holds the sign of g and changes only where the simulation has located
 a zero of g. So they are smooth between those moments. See Park and Barton, State event location in
 differential-algebraic models (1996).
-
-If both sides drive g towards zero, the solution slides along the switch. The sign is then replaced by
-mode + gain * g, with so high a gain that g stays within its tolerance. That blends the two sides in the share
-which keeps g at rest: the equivalent control of Utkin, Sliding Modes in Control and Optimization (1992).
 """
 
 import math
@@ -17,6 +13,7 @@ from functools import partial
 
 from fieldfit.model.model import PHASE, Event, Model, Unknown, depends_on_position, follows_unknowns
 from fieldfit.model.rewriting import Hidden, equations_of, with_equations, with_events, with_observables
+from fieldfit.model.sliding import Blender
 from fieldfit.symbolic.calculus import substitute
 from fieldfit.symbolic.comparisons import COMPARISONS, Sampler, as_comparisons, switching_function
 from fieldfit.symbolic.expression import (
@@ -70,17 +67,16 @@ def with_modes(model: Model, hidden: Hidden, delayed: Sequence[str]) -> tuple[Mo
     discrete = [name for name, u in model.states.items() if _is_discrete(u)]
     locker = _Locker(model, hidden, discrete)
     model = with_equations(model, partial(locker.locked, slides=True))
-    model = with_events(model, lambda e, key: locker.locked(e, key, adds=key.endswith(".when"), blends=False))
+    model = with_events(model, lambda e, key: locker.locked(e, key, adds=key.endswith(".when")))
     for name in delayed:  # the past must know when it has jumped
         past = hidden.observables[name]
         hidden.observe(name, locker.locked(past.value, past.key), past.key)
-    for adds in (True, False):  # a value at one time needs no switch of its own, but shows one that slides
-        model = with_observables(
-            model,
-            lambda name, o, adds=adds: (
-                locker.locked(o.value, o.key, adds=adds) if o.average == adds else o.value
-            ),  # type: ignore[misc]
-        )
+    model = with_observables(model, lambda _, o: locker.locked(o.value, o.key) if o.average else o.value)
+    # A value at one time needs no switch of its own, but shows one that slides.
+    model = with_observables(
+        model, lambda _, o: o.value if o.average else locker.locked(o.value, o.key, adds=False)
+    )
+    model = _with_slides(model, hidden, locker.found.switches)
     events, modes = [*model.events, *locker.level_changes], locker.found
     modes.levels = list(range(len(model.events), len(events)))
     for index, event in enumerate(events):
@@ -94,6 +90,19 @@ def with_modes(model: Model, hidden: Hidden, delayed: Sequence[str]) -> tuple[Mo
         modes.discrete.append(f"discrete {name}")
         hidden.observe(modes.discrete[-1], node("state", value=name), model.states[name].key)
     return replace(model, events=events), modes
+
+
+def _with_slides(model: Model, hidden: Hidden, switches: Sequence[Switch]) -> Model:
+    sliders = [switch for switch in switches if switch.may_slide]
+    blender = Blender(model, {s.name: hidden.observables[f"{s.name} function"].value for s in sliders})
+    for name, observable in hidden.observables.items():
+        hidden.observables[name] = replace(observable, value=blender.blended(observable.value))
+    for switch in sliders:
+        hidden.unknown(f"{switch.name} gain", switch.key)
+        # The solution may stand still while the blend changes. The steps must follow that as well.
+        hidden.unknown(f"{switch.name} total", switch.key, rate=where(*blender.sign(switch.name), 0))
+    model = with_equations(model, lambda e, _: blender.blended(e))
+    return with_observables(model, lambda _, o: blender.blended(o.value))
 
 
 def _has_moving_probe(e: Expr) -> bool:
@@ -112,11 +121,9 @@ class _Locker:
         self._discrete = {*discrete}
         self._functions: list[Expr] = []
         self._levels: dict[Expr, Expr] = {}
-        self._shares: set[Expr] = set()
-        """The truth values that lie between 0 and 1 while a switch slides."""
         self._ends, self._joints = self._boundary_points(), self._interface_points()
 
-    def locked(self, e: Expr, key: str, slides: bool = False, adds: bool = True, blends: bool = True) -> Expr:
+    def locked(self, e: Expr, key: str, slides: bool = False, adds: bool = True) -> Expr:
         """Unless it `adds` switches, only the known ones are locked."""
 
         def untouched(x: Expr) -> Expr | None:
@@ -126,16 +133,11 @@ class _Locker:
         def combine(x: Expr, args: list[Expr]) -> Expr:
             new = rebuild(x, args)
             if x.op in _SWITCHING and x.args[-1] is not PHASE:
-                return self._switch(new, key, slides, adds, blends) or new
-            blended = self._blended(x.op, args) or new
-            if (
-                x.op == "where"
-                and args[0] is not x.args[0]
-                and x.has(*_PARTIAL)
-                and not x.has("dt", "d", "div")
-            ):
-                return where(call("eq", blended, blended), blended, x)  # a branch may end at its switch
-            return blended
+                return self._switch(new, key, slides, adds) or new
+            is_locked = x.op == "where" and args[0] is not x.args[0]
+            if is_locked and x.has(*_PARTIAL) and not x.has("dt", "d", "div"):
+                return where(call("eq", new, new), new, x)  # a branch may end at its switch
+            return new
 
         return fold(e, untouched, combine)
 
@@ -156,7 +158,8 @@ class _Locker:
 
     def _interface_points(self) -> dict[str, dict[str, Expr]]:
         """By the key of an interface condition, where `at` reads each of its sides."""
-        model, points = self._model, {}
+        model = self._model
+        points: dict[str, dict[str, Expr]] = {}
         for before, after in model.interfaces:
             ((_, end),), ((low, high),) = (model.regions[i].ends.values() for i in (before, after))
             sides = {"before": end, "after": low + 1e-8 * (high - low)}
@@ -164,7 +167,7 @@ class _Locker:
             points |= {c.key: sides for u in model.fields.values() for c in u.interface.get(name, ())}
         return points
 
-    def _switch(self, e: Expr, key: str, slides: bool, adds: bool, blends: bool) -> Expr | None:
+    def _switch(self, e: Expr, key: str, slides: bool, adds: bool) -> Expr | None:
         if e.op not in _SWITCHING or e.has("variable"):
             return None
         local = e.args[0] if e.op in ("floor", "table") else switching_function(e)
@@ -180,7 +183,7 @@ class _Locker:
                 return None
             function = node("at", local, self._ends[key][0])
         if plain := as_comparisons(e, MOST_CORNERS) if adds or e.op != "table" else None:
-            return self.locked(plain, key, slides, adds, blends)
+            return self.locked(plain, key, slides, adds)
         if e.op == "table":
             return None
         if e.op == "floor":
@@ -202,14 +205,7 @@ class _Locker:
         held = {"lt": above, "le": call("not", below), "eq": call("not", call("or", above, below))}.get(
             e.op, above - below
         )
-        if _has_moving_probe(function):
-            held = where(call("eq", function, function), held, math.nan)
-        if not (switch.may_slide and blends):
-            return held
-        sliding, sign = _sliding(switch, self._functions[index])
-        result = where(sliding, sense * sign if e.op == "sign" else (1 + sense * sign) / 2, held)
-        self._shares |= {result} if e.op != "sign" else set()
-        return result
+        return where(call("eq", function, function), held, math.nan) if _has_moving_probe(function) else held
 
     def _is_watched(self, e: Expr) -> bool:
         return e.has("field", "time", "dt") or not self._discrete.issuperset(names(e, "state"))
@@ -220,10 +216,6 @@ class _Locker:
         self.found.switches.append(switch)
         hidden.observe(f"{switch.name} function", function, key)
         hidden.unknown(f"{switch.name} mode", key)
-        if may_slide:
-            hidden.unknown(f"{switch.name} gain", key)
-            # The solution may stand still while the blend changes. The steps must follow that as well.
-            hidden.unknown(f"{switch.name} total", key, rate=where(*_sliding(switch, function), 0))
 
     def _level(self, e: Expr, key: str) -> Expr:
         """floor(e) is a state, which three events keep up to date: upward, downward and at the start."""
@@ -239,23 +231,6 @@ class _Locker:
             (call("lt", e, level), call("min", level - 1, floor)),
             (ONE, floor),
         ):
-            when = self.locked(condition, key, blends=False)
+            when = self.locked(condition, key)
             self.level_changes.append(Event(constant(math.inf), {name: value}, key, when, at_start=True))
         return level
-
-    def _blended(self, op: str, args: list[Expr]) -> Expr | None:
-        """A logical operation on truth values that may be shares. None if they are not."""
-        if op == "where" and args[0] in self._shares:
-            share, yes, no = args
-            return where(call("eq", share, 1), yes, where(call("eq", share, 0), no, no + share * (yes - no)))
-        if op not in ("and", "or", "not") or self._shares.isdisjoint(args):
-            return None
-        a, b = (x if x in self._shares else call("and", x, 1) for x in (args[0], args[-1]))
-        self._shares.add(result := {"and": a * b, "or": a + b - a * b, "not": 1 - a}[op])
-        return result
-
-
-def _sliding(switch: Switch, function: Expr) -> tuple[Expr, Expr]:
-    """Whether it slides, and what then stands for the sign of its function."""
-    mode, gain = (node("state", value=f"{switch.name} {part}") for part in ("mode", "gain"))
-    return call("lt", 0, gain), mode + gain * function

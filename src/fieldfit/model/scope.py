@@ -11,8 +11,7 @@ from fieldfit.base.section import Section, shown
 from fieldfit.model import hints
 from fieldfit.model.model import SETTLING, Equation, depends_on_position, varies
 from fieldfit.model.point_sources import point_source
-from fieldfit.symbolic.calculus import substitute
-from fieldfit.symbolic.expression import TIME, ZERO, Expr, call, constant, names, node, where
+from fieldfit.symbolic.expression import TIME, ZERO, Expr, call, constant, names, node, rewrite, where
 from fieldfit.symbolic.operations import FUNCTIONS, POINTWISE
 from fieldfit.symbolic.parser import KEYWORDS, ExpressionError, parse, parse_relation
 
@@ -196,8 +195,10 @@ class Scope:
 
 
 def settled(e: Expr) -> Expr:
-    """`e` without the values under [steady]."""
-    return substitute(e, {SETTLING: ZERO}) if e.has("state") else e
+    """`e` without the values under [steady], but for the past, which has had them."""
+    return rewrite(
+        e, lambda x: ZERO if x is SETTLING else x if x.op == "delay" or not x.has("state") else None
+    )
 
 
 def _built_in(name: str, args: list[Expr]) -> Expr:

@@ -44,7 +44,7 @@ class Course:
         self.moves = self._still = np.zeros(directions.shape[1])
         """The derivatives of the last break point's time."""
         self.settling = False
-        """Whether the steady state at the start is being sought."""
+        """Whether the start is still being sought, so that no event of the user's fires."""
         self.fired: list[int] = []
         """The events that their conditions have set off at the last break point."""
         self._blur: Array | float = 0.0
@@ -104,7 +104,6 @@ class Course:
     def begin(self, t: float, inside: float) -> None:
         """Take the initial values. `cross` then makes them consistent."""
         self.t, self.inside, self.dynamics.unfired = t, inside, set()
-        self.settling = self.dynamics.prepared.model.starts_steady
         self.state, self.sensitivities = self._jump(
             self.dynamics.initial, "", self.state, self.sensitivities, self._still
         )

@@ -63,8 +63,8 @@ class Past:
         """The state and its sensitivities, with a past in which the quantity has had its present value."""
         course = self._course
         self.until = course.t + self._lag
-        arc = self.sampled(np.array([course.t]), course.state[None], course.sensitivities[None], course.moves)
-        return self._with_polynomial(*_fit([arc])[:2])
+        now = np.array([course.t]), course.state[None], course.sensitivities[None]
+        return self._with_polynomial(*_fit([self.sampled(*now, course.moves, inside=course.t)])[:2])
 
     def renew(self) -> None:
         """Cross the break point at which the polynomial runs out."""
@@ -83,10 +83,10 @@ class Past:
         self.until = (arcs[0].times[0] if arcs else course.t) + self._lag
         course.cross(changed=self._with_polynomial(clock, coefficients), moves=moves)
 
-    def sampled(self, times: Array, states: Array, sensitivities: Array, moves: Array) -> _Arc:
+    def sampled(self, times: Array, states: Array, sensitivities: Array, moves: Array, inside: float) -> _Arc:
         course, outputs = self._course, self._monitor.outputs
-        values, errors, _ = self._monitor.read(times, course.inside, states, course.tolerances(states))
-        _, tangents = outputs.tangents(times, course.inside, states, sensitivities, course.directions)
+        values, errors, _ = self._monitor.read(times, inside, states, course.tolerances(states))
+        _, tangents = outputs.tangents(times, inside, states, sensitivities, course.directions)
         both = np.concatenate([values[:, :, None], tangents], axis=2)
         allowed = errors.max() + course.integrator.rtol * np.ptp(both, axis=0).max(axis=0)
         allowed[1:] += course.integrator.rtol * np.abs(tangents).max(axis=(0, 1))
@@ -135,7 +135,12 @@ class History:
         sensitivities = np.concatenate([course.sensitivities[None], sensitivities])
         spans = [slice(i, i + width + 1) for i in range(0, max(len(times) - 1, 1), width)]
         found = [
-            [past.sampled(times[s], states[s], sensitivities[s], course.moves * (not s.start)) for s in spans]
+            [
+                past.sampled(
+                    times[s], states[s], sensitivities[s], course.moves * (not s.start), course.inside
+                )
+                for s in spans
+            ]
             for past in self.pasts
         ]
         rough = ~np.array([[_fit([arc])[2] for arc in arcs] for arcs in found]).all(axis=0)

@@ -78,25 +78,26 @@ class _Run:
     def _start(self, interval: SmoothInterval, end: float) -> None:
         course, history = self._course, self._history
         course.begin(interval.begin, interval.inside)
-        events = []
-        if course.settling:
+        steady = self._dynamics.prepared.model.starts_steady
+        course.settling = steady or bool(history)
+        if steady:
             course.cross(starts=True)
             if (rest := self._come_to_rest()).unbounded.any():
                 raise rest.failure()
-            course.t, course.settling, events = interval.begin, False, [len(self._dynamics.jumps) - 1]
-            if board := self._dynamics.switchboard:
-                course.state = course.state.copy()
-                course.state[board.counts] = 0.0
+            course.t = interval.begin
         if history:
             for past in history.pasts:
                 past.check(end - interval.begin)
             # An algebraic unknown may be delayed, and may depend on what is.
-            for _ in history.pasts:
+            for _ in () if steady else history.pasts:
                 history.start()
-                course.cross(events=events, starts=True)
-                events = []
+                course.cross(starts=True)
             history.start()
-        course.cross(events=events, starts=True)
+        if course.settling and (board := self._dynamics.switchboard):
+            course.state = course.state.copy()
+            course.state[board.counts] = 0.0
+        course.settling = False
+        course.cross(events=[len(self._dynamics.jumps) - 1] * steady, starts=True)
 
     def _resume(self, interval: SmoothInterval, state: Array, sensitivities: Array) -> None:
         """Start from a node of multiple shooting, whose modes may not suit it any more."""

@@ -71,7 +71,7 @@ def on_threshold(e: Expr, function: Expr) -> Expr | None:
 
 
 class Sampler:
-    """Gives each operand arbitrary values, and keeps them. Those of the `inputs` lie near the given ones.
+    """Gives each operand arbitrary values, and keeps them. An input takes two by turns, near the given one.
 
     The others are near 1 at some points, and of any size at the rest, since in the user's units one term may
     swamp another there. A value that overflows at those says nothing.
@@ -99,18 +99,20 @@ class Sampler:
         if operand.op in CONDITIONS:
             return 1.0 * (drawn < 1.2)
         if operand.op == "input":
-            return (self._inputs.get(operand.value) or 1.0) * drawn
+            return (self._inputs.get(operand.value) or 1.0) * np.resize(drawn[:2], _POINTS)
         drawn[_NEAR:] *= 10 ** self._random.uniform(-_DECADES, _DECADES, _POINTS - _NEAR)
         drawn[-2:] = drawn[:2] * 10.0**-_DECADES  # where all are small, the constant terms show
         return drawn
 
     def orientation(self, function: Expr, other: Expr) -> int:
-        """1 or -1 if one is a positive or negative multiple of the other, and else 0."""
+        """1 or -1 if one is a positive or negative multiple of the other, by inputs too, and else 0."""
         for each in {function, other} - self._orientations.keys():
             self._orientations[each] = self.values(each)
         with np.errstate(all="ignore"):
             ratios = self._orientations[function] / self._orientations[other]
-            same = 0 < abs(ratios[0]) < np.inf and _agree(ratios, np.full(_POINTS, ratios[0]), 1e-11)
+            same = 0 < ratios[0] / ratios[1] < np.inf and _agree(
+                ratios, np.resize(ratios[:2], _POINTS), 1e-11
+            )
         return 1 if function is other else int(np.sign(ratios[0])) if same else 0
 
     def sides(self, e: Expr, function: Expr) -> tuple[Expr, Expr]:
