@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from kinds import fronts, manufactured
+from kinds.verdict import judge
 from problems import assert_sensitivities_equal_differences, problem, values
 from scipy.optimize import brentq
 from scipy.special import erf, erfc, erfcinv
@@ -134,3 +136,11 @@ def test_the_derivative_of_a_front_has_second_order(discretizer):
     model = rod("dt(u) = dx(dx(u))", "integral(u > level)", {"level": 0.29}, "exp(-5*x)")
     found = fieldfit.simulate(model, [0], sensitivities=True, numerical_error=False, discretizer=discretizer)
     assert found.sensitivities["y"]["level"][0] == pytest.approx(-1 / (5 * 0.29), rel=5e-3)
+
+
+@pytest.mark.slow
+def test_the_sensitivities_of_a_travelling_front_on_a_fine_grid():
+    case = manufactured.draw(
+        [family for _, family in manufactured.FAMILIES].index(fronts.ignition), plain=True
+    )
+    assert judge(case, points=1201).name == "right"

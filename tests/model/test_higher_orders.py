@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.problems import assert_sensitivities_equal_differences, observed_order, problem, values
+from problems import assert_sensitivities_equal_differences, observed_order, problem, values
 
 import fieldfit
 from fieldfit.cli import main

@@ -53,6 +53,7 @@ from fieldfit.symbolic.linear import apply
 
 _RAMP = 1e-4  # of the field's distance from the threshold
 _GUARD = 1e3  # a divisor's threshold that is this far from its initial size only keeps it from vanishing
+_FLAT = 30.0  # in widths of the ramp: across an edge that is steeper, the ramp fades out
 _MOST_CORNERS = 20
 _STEEPEST = 100.0
 _AT_ZERO = {"lt": 0.0, "le": 1.0, "sign": 0.5}
@@ -205,9 +206,11 @@ class Fronts:
             a, b = (apply(end, g) for end in ends)
             if measured and len(axis.spacing) > 1:
                 a, b = _over_own_slopes(a, b, width, i, place.moved(i, Site.FACES))
-            size = call("abs", a) + call("abs", b) + width
+            # A front passes the ramp within one time step, where the sensitivities would miss its part.
+            flat = width * (_FLAT * width / (_FLAT * width + call("abs", a - b))) ** 2
+            size = call("abs", a) + call("abs", b) + flat
             edge = (
-                call("max", a, 0) + call("max", b, 0) + width * apply((ends[0] + ends[1]) / 2, ramp)
+                call("max", a, 0) + call("max", b, 0) + flat * apply((ends[0] + ends[1]) / 2, ramp)
             ) / size
             if place.sites[i] is Site.FACES:
                 return edge

@@ -49,9 +49,7 @@ def ignition(model):
     model.parameter("k", 4, 5)
     model.parameter("level", 0.25, 0.3)
     D = model.constant("D", 0.03, 0.06)
-    model.points = (
-        201  # the curvature jumps at the front, so the derivatives of its position have first order
-    )
+    model.points = 401  # the curvature jumps at the front, so its position's derivatives have first order
     model.definitions["c"] = "(1 - 2*level)*sqrt(D*k/(level*(1 - level)))"
     model.definitions["steep"] = "sqrt(k*(1 - level)/(D*level))"
     equation = f"dt(u) = D*dx(dx(u)) + k*({model.above('u', 'level')} - u)"
