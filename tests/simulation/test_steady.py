@@ -147,3 +147,25 @@ def test_what_sticks_does_not_creep_until_inf():
     result = fieldfit.simulate(model, [np.inf], sensitivities=True, numerical_error=False)
     assert result.observables["x"] == pytest.approx([6 * 0.15 - 1], abs=5e-5)
     assert result.sensitivities["x"]["mu"] == pytest.approx([6], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_an_infection_that_all_but_dies_out_becomes_endemic():
+    model = problem("""
+        constants = { b = 1.5e-5, g = 1.5e-6, mu = 4.5e-10 }
+        states.S = { equation = "dt(S) = mu*(1e6 - S) - b*S*I/1e6", initial = 9e5 }
+        states.I = { equation = "dt(I) = b*S*I/1e6 - (g + mu)*I", initial = 10 }
+        observables.S = "S"
+    """)
+    assert fieldfit.simulate(model, [np.inf], numerical_error=False).observables["S"] == pytest.approx(
+        [100030]
+    )
+
+
+def test_a_clock_that_only_a_condition_reads_may_run_on():
+    model = problem("""
+        states.T = { equation = "dt(T) = where(clock < 5e4, 100, 20) - T", initial = 20 }
+        states.clock = { equation = "dt(clock) = 1", initial = 0 }
+        observables.T = "T"
+    """)
+    assert values(model, [np.inf]).item() == pytest.approx(20)

@@ -17,8 +17,9 @@ from fieldfit.simulation.course import Course
 from fieldfit.simulation.stability import fastest_rate, growing_disturbance
 from fieldfit.simulation.trail import Leap
 
-_GROWTH, _MOST_PIECES = 8.0, 36
+_GROWTH, _MOST_PIECES = 8.0, 40
 _PATIENCE = {True: 8_000, False: 60_000}  # evaluations in one piece: for a start, and for a measurement
+_FREE_RUN = 5e6  # evaluations times unknowns, which cost little where nothing restarts the integrator
 _SLOWEST = 1e-10  # as a share of the fastest rate
 _ROUNDING = 2 * float(np.finfo(float).eps)
 _MOST_KICKS = 3
@@ -29,7 +30,7 @@ _UNSTABLE = (
 _RESTLESS = (
     "there is no steady state to be found, as this unknown does not come to rest. It may oscillate, follow a "
     "forcing that goes on, or gain more than it loses. Check the sources and the boundary conditions, and "
-    "use an implicit integrator."
+    "use an implicit integrator. Rounding also hides a process that is 1e13 times slower than the fastest."
 )
 
 
@@ -40,11 +41,18 @@ class Rest:
         self._course, self._holds, self._dynamics = course, holds, course.dynamics
         compiled, self._hidden = course.dynamics.compiled, course.dynamics.hidden.mask
         stores = np.bincount(compiled.mass.columns, minlength=len(self._hidden)) > 0
-        self._collects = stores & (np.bincount(compiled.jacobian.columns, minlength=len(stores)) == 0)
+        self._low = self._high = course.state
+        read = np.zeros(len(stores), bool)
+        for share in (0.1 * (2 + np.cos(2.4 * np.arange(len(stores)))), 0.0):  # it may vanish at one state
+            course.dynamics.system.linearize(
+                0.0, course.state + share * self._sizes() * ~self._hidden, course.rate
+            )
+            read[compiled.jacobian.columns[compiled.derivatives[compiled.jacobian.slots] != 0]] = True
+        self._collects = stores & ~read
         """The unknowns that no equation reads, such as a cumulative flux. They may go on growing."""
         self._counts = ~(self._collects | self._hidden)
-        self._low = self._high = course.state
         self._fastest, self._worst = 0.0, 0
+        self._first: Array | None = course.state
         self.unbounded = np.zeros(len(stores))
         """1 or -1 for those that do."""
         self.unstable: Inconsistent | None = None
@@ -56,15 +64,24 @@ class Rest:
         forced = not course.settling and (len(dynamics.compiled.time.rows) > 0 or dynamics.schedule.goes_on)
         # The last event is still to come, unless this is a start.
         length, quiet, tired, kicks = 1 / self._fastest_rate(), course.settling, False, 0
+        patience = _PATIENCE[course.settling]
+        if not (course.settling or forced or self._holds):
+            patience = max(patience, int(_FREE_RUN / (10 + len(course.state))))
         for _ in range(_MOST_PIECES):
             # A forcing may still have something in store, however quiet it is now.
             early = forced and length * self._fastest * _SLOWEST < 1
-            if (quiet or tired) and not early and (leaps := self._leaps(length, tired, forced)):
+            if (
+                (quiet or tired)
+                and not early
+                and (leaps := self._leaps(length, tired and course.settling, forced))
+            ):
                 if (disturbance := self._disturbance(leaps[-1])) is None:
                     course.leap(leaps)
                     return
-                self.unstable = self.failure(_UNSTABLE, int(np.abs(disturbance).argmax()))
-                if course.settling and not tired and (kicks := kicks + 1) <= _MOST_KICKS:
+                self.unstable = self.failure(_UNSTABLE, row := int(np.abs(disturbance).argmax()))
+                if self._restarts(row):
+                    length, patience = 1 / self._fastest, max(patience, _PATIENCE[False])
+                elif course.settling and not tired and (kicks := kicks + 1) <= _MOST_KICKS:
                     share = min(max(1e-3, 100 * course.integrator.rtol), 0.1)
                     kicked = course.state + share * disturbance * self._sizes()
                     course.cross(changed=(kicked, course.sensitivities))
@@ -75,8 +92,23 @@ class Rest:
             self._low, self._high = np.minimum(self._low, course.state), np.maximum(self._high, course.state)
             moved = np.abs(course.state - before) / (self._near() + 0.1 * self._range()) * self._counts
             quiet, self._worst = moved.max() < 1, int(moved.argmax())
-            length, tired = _GROWTH * length, dynamics.evaluations - work > _PATIENCE[course.settling]
+            length, tired = _GROWTH * length, dynamics.evaluations - work > patience
         raise self.unstable or self.failure(_RESTLESS, self._worst)
+
+    def _restarts(self, row: int) -> bool:
+        """An unknown that has sunk below its tolerance, as the infected do after an epidemic, may be lost.
+
+        The solution then stays at an unstable state. So it starts over, once, with a relative tolerance
+        alone.
+        """
+        course, owners, first = self._course, self._dynamics.owners, self._first
+        if first is None or not abs(course.state[row]) < self._near()[row] < self._range()[row]:
+            return False
+        compiled, own = self._dynamics.compiled, owners == owners[row]
+        compiled.sizes[own], compiled.origins[own] = 1e-100 * compiled.sizes[own], 0.0
+        self._first = None
+        course.cross(changed=(first, course.sensitivities))
+        return True
 
     def failure(self, message: str = _RESTLESS, row: int | None = None) -> Inconsistent:
         key = self._dynamics.discretization.blocks[
@@ -109,10 +141,10 @@ class Rest:
         return np.asarray(near + 1e-9 * self._largest(course.state) + 1e-300)
 
     @np.errstate(all="ignore")
-    def _leaps(self, length: float, tired: bool, forced: bool) -> list[Leap] | None:
+    def _leaps(self, length: float, far: bool, forced: bool) -> list[Leap] | None:
         """The steps to the steady state. None unless they are short, or show the model to be linear.
 
-        An undamped model never comes near its steady state. If that is only a start, it will do all the same.
+        They may go `far` for the start of an undamped model, which never comes near its steady state.
         """
         course, compiled, fastest = self._course, self._dynamics.compiled, self._fastest_rate()
         columns = np.append(compiled.jacobian.columns, compiled.mass.columns)
@@ -121,8 +153,11 @@ class Rest:
         decades = int(np.log10(max(1 / _SLOWEST, 100 * length * fastest))) + 1
         if (board := self._dynamics.switchboard) and board.gain(course.state).any():
             # What sticks to a switch creeps within its tolerance, and would get anywhere in endless time.
-            elapsed = max(length, course.t - self._dynamics.prepared.model.t_start)
-            decades = int(np.log10(elapsed * fastest / np.sqrt(course.integrator.rtol))) + 1
+            rtol, elapsed = course.integrator.rtol, course.t - self._dynamics.prepared.model.t_start
+            decades = (
+                int(np.log10(max(length * fastest, min(elapsed * fastest, 1e3 / rtol), 1.0) / np.sqrt(rtol)))
+                + 1
+            )
         shifts = fastest * 0.1 ** np.linspace(0.3, decades, min(decades, 14))
         leaps: list[Leap] = []
         state, linear = course.state, not (forced or self._holds)
@@ -137,7 +172,7 @@ class Rest:
             distance = np.abs(state - course.state) / near
             same = np.isclose(compiled.derivatives[slots], first, rtol=1e-11, atol=0)
             linear = linear and bool(same[distance[columns] > 1e-6].all())
-            if not (linear or (tired and course.settling)) and distance[self._counts].max(initial=0.0) > 1:
+            if not (linear or far) and distance[self._counts].max(initial=0.0) > 1:
                 return None
             leaps.append(Leap(t, shift, state, shift * (state - old)))
         last = state - old

@@ -99,7 +99,7 @@ class Sampler:
         if operand.op in CONDITIONS:
             return 1.0 * (drawn < 1.2)
         if operand.op == "input":
-            return (self._inputs.get(operand.value) or 1.0) * np.resize(drawn[:2], _POINTS)
+            return np.asarray((self._inputs.get(operand.value) or 1.0) * np.resize(drawn[:2], _POINTS))
         drawn[_NEAR:] *= 10 ** self._random.uniform(-_DECADES, _DECADES, _POINTS - _NEAR)
         drawn[-2:] = drawn[:2] * 10.0**-_DECADES  # where all are small, the constant terms show
         return drawn
