@@ -97,7 +97,7 @@ class Sampler:
     def _draw(self, operand: Expr) -> Array:
         drawn = self._random.uniform(0.5, 1.5, _POINTS)
         if operand.op in CONDITIONS:
-            return 1.0 * (drawn < 1.2)
+            return np.where(drawn < 1.2, 1.0, 0.0)
         if operand.op == "input":
             return np.asarray((self._inputs.get(operand.value) or 1.0) * np.resize(drawn[:2], _POINTS))
         drawn[_NEAR:] *= 10 ** self._random.uniform(-_DECADES, _DECADES, _POINTS - _NEAR)
