@@ -53,7 +53,7 @@ from fieldfit.symbolic.linear import apply
 
 _RAMP = 1e-4  # of the field's distance from the threshold
 _GUARD = 1e3  # a divisor's threshold that is this far from its initial size only keeps it from vanishing
-_FLAT = 30.0  # in widths of the ramp: across an edge that is steeper, the ramp fades out
+_FLAT = 100.0  # in widths of the ramp: across an edge that is steeper, the ramp fades out
 _MOST_CORNERS = 20
 _STEEPEST = 100.0
 _AT_ZERO = {"lt": 0.0, "le": 1.0, "sign": 0.5}

@@ -27,6 +27,13 @@ def reference_fit(residuals, truth, start):
     determined = np.all(errors < 0.15 * estimates) and abs(correlation).max() < 0.97
     if not (found.success and determined and np.all(abs(estimates - truth) < 4 * errors)):
         return None
+    # A kink may part two minima that are less than a standard error apart.
+    for side in (-1, 1):
+        other = least_squares(
+            lambda q: residuals(q * truth), (estimates + side * errors) / truth, diff_step=1e-6
+        )
+        if np.any(abs(other.x * truth - estimates) > 0.1 * errors):
+            return None
     # Near a kink, estimates that are both right could have different standard errors.
     shifts = [side * shift for shift in (errors, *np.diag(errors)) for side in (-0.3, 0.3)]
     nearby = [np.diag(_covariance(residuals, estimates + shift)) for shift in shifts]
