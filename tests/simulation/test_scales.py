@@ -90,3 +90,9 @@ def test_a_mode_that_grows_once_over_the_horizon_does_not_loosen_the_tolerances(
     """)
     found = fieldfit.simulate(model, [2], numerical_error=False).observables["u"]
     assert found == pytest.approx([np.e * np.sin(1)], rel=1e-4)
+
+
+@pytest.mark.parametrize(("mass", "damping", "stiffness"), [(1, 10, 1e4), (10, 1e4, 1e10)])
+def test_an_oscillator_of_second_order_long_after_it_has_settled(mass, damping, stiffness):
+    spring = ode({"m": mass, "c": damping, "k": stiffness}, x=("m*dt(dt(x)) + c*dt(x) + k*x = 10", 0))
+    assert solved(spring, [1e4]).observables["x"] == pytest.approx([10 / stiffness], rel=1e-6, abs=0)

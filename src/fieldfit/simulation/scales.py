@@ -20,6 +20,7 @@ from fieldfit.kernels.runtime.compiled_system import CompiledSystem
 from fieldfit.simulation.extent import Extent
 from fieldfit.simulation.schedule import SmoothInterval
 from fieldfit.simulation.system import System
+from fieldfit.symbolic.linear import Matrix
 
 _LOOSE = 30.0  # times the tolerance that the solution's own range calls for
 _OFFSET = 10.0  # times its change, from which on a magnitude is an offset
@@ -58,10 +59,19 @@ class Scales:
         has_rate = np.bincount(compiled.mass.columns, minlength=len(owners)) > 0
         self._shares = np.where((counts[owners] == 1) & has_rate, _LUMPED, 1.0)
         self._widening = np.where(auxiliary, _AUXILIARY, 1.0)
+        # An equation of second order in time has the rate of another unknown than the one in its place.
+        rows, columns = compiled.mass.rows, compiled.mass.columns
+        elsewhere, self._subjects = ~np.isin(rows, rows[rows == columns]), np.arange(len(owners))
+        self._subjects[rows[elsewhere]] = columns[elsewhere]
+        """For each equation, the unknown that it determines."""
+        self._crossed = bool(elsewhere.any())
 
     def _largest(self, values: Array) -> Array:
         """For each unknown, the largest magnitude in its field."""
         return largest_of_each(np.abs(values), self._owners)
+
+    def _own_entries(self, matrix: Matrix) -> Array:
+        return np.asarray(matrix[:, self._subjects].diagonal() if self._crossed else matrix.diagonal())
 
     def guess(
         self,
@@ -114,7 +124,7 @@ class Scales:
                 found[1] = np.abs(system.solve(_finite(system.forcing(count)))).max(axis=1)
             # The rounding of an unknown's own term shrinks with it, so only the others count.
             state = np.abs(point - found[0])
-            terms = jacobian @ state - jacobian.diagonal() * state
+            terms = jacobian @ state - self._own_entries(jacobian) * state[self._subjects]
             found[2] = system.solve(np.cos(2.4 * np.arange(len(point))) * terms)
         return np.abs(_finite(found))
 
@@ -160,7 +170,8 @@ class Scales:
         pushed = system.linearize(0.0, extent.start + change, rest) - before
         collects = np.bincount(self._compiled.jacobian.columns, minlength=len(rest)) == 0
         with np.errstate(all="ignore"):
-            collected = _finite(np.abs(pushed / system.mass().diagonal())) * horizon
+            collected, rates = 0 * rest, _finite(np.abs(pushed / self._own_entries(system.mass())))
+        np.maximum.at(collected, self._subjects, rates * horizon)
         return np.asarray(np.where(collects, np.maximum(change, collected), change))
 
     def multiply(self, factor: float) -> bool:
