@@ -96,3 +96,14 @@ def test_a_mode_that_grows_once_over_the_horizon_does_not_loosen_the_tolerances(
 def test_an_oscillator_of_second_order_long_after_it_has_settled(mass, damping, stiffness):
     spring = ode({"m": mass, "c": damping, "k": stiffness}, x=("m*dt(dt(x)) + c*dt(x) + k*x = 10", 0))
     assert solved(spring, [1e4]).observables["x"] == pytest.approx([10 / stiffness], rel=1e-6, abs=0)
+
+
+def test_an_algebraic_unknown_that_stands_still_until_it_decays():
+    charger = ode(
+        {"R": 0.05},
+        q=("9000*dt(q) = I", 0.1),
+        full=("dt(full) = 0", 0),
+        I=("where(full > 0.5, 1.2*q + R*I - 1.15, I - 2) = 0", 2),
+    ).changed(events=[{"when": "1.2*q + R*I >= 1.15", "set": {"full": 1}}])
+    exact = 2 * np.exp(-(np.array([4000, 30000]) - 3487.5) / 375)
+    assert solved(charger, [4000, 30000]).observables["I"] == pytest.approx(exact, rel=1e-4, abs=1e-9)

@@ -156,6 +156,8 @@ class Scales:
         if not (loose.any() or decays.any()):
             return False
         self._sizes = np.where(loose, np.minimum(sizes, self._sizes), self._sizes)
+        # Nor is the guess a size any more, if it took such an unknown to stand still.
+        self._sizes = np.where(decays & ~loose, np.maximum(self._sizes, _LUMPED * sizes), self._sizes)
         self._origins = np.where(loose, origins, self._origins * ~decays)
         self._apply()
         return True
