@@ -107,3 +107,29 @@ def test_an_algebraic_unknown_that_stands_still_until_it_decays():
     ).changed(events=[{"when": "1.2*q + R*I >= 1.15", "set": {"full": 1}}])
     exact = 2 * np.exp(-(np.array([4000, 30000]) - 3487.5) / 375)
     assert solved(charger, [4000, 30000]).observables["I"] == pytest.approx(exact, rel=1e-4, abs=1e-9)
+
+
+@pytest.mark.parametrize("drift", [0, 1e-10])
+def test_a_profile_that_stands_still_has_a_known_error(drift):
+    field = {"equation": "dx(dx(u)) = (1 + drift*t)*x/2", "boundary": {"x_min": "u = 0", "x_max": "u = 0"}}
+    model = fieldfit.Problem(
+        parameters={"drift": drift},
+        domain={"x": [0, 1]},
+        fields={"u": field},
+        observables={"u": "at(u, 0.5)"},
+    )
+    result = fieldfit.simulate(model, [1])
+    assert result.warnings == []
+    assert result.observables["u"] == pytest.approx([-1 / 32])
+
+
+@pytest.mark.parametrize("step", [0, pytest.param(1e-4, marks=pytest.mark.slow)])
+def test_a_laser_near_its_steady_start(step):
+    laser = ode(
+        {"step": step},
+        N=("dt(N) = 2.5e33*(1 + where(t > 1e-9, step, 0)) - N/2e-9 - 1e-12*(N - 1e24)*S", "steady"),
+        S=("dt(S) = 1e-12*(N - 1e24)*S - S/2e-12 + N/2", "steady"),
+    )
+    result = fieldfit.simulate(laser, [1e-6])
+    assert result.warnings == []
+    assert result.observables["S"] == pytest.approx([3.5e21 + 5e21 * step], rel=1e-6)

@@ -124,7 +124,10 @@ class Attempts:
         for _ in range(_MOST_ATTEMPTS):
             if not scales.revise(self._extent):
                 break
-            result = self._in_suitable_form(attempt)
+            earlier, result = result, self._in_suitable_form(attempt)
+            # A small change may be lost in rounding, and a steady start is sought far from the offsets.
+            if isinstance(result, Failure) and not isinstance(earlier, Failure) and scales.retract():
+                return self._in_suitable_form(attempt)
         if not raised and self._is_swamped(result, integrator.rtol) and scales.multiply(_LOWERING):
             if not isinstance(finer := self._in_suitable_form(attempt), Failure):
                 return finer

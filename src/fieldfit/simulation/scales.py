@@ -65,6 +65,7 @@ class Scales:
         self._subjects[rows[elsewhere]] = columns[elsewhere]
         """For each equation, the unknown that it determines."""
         self._crossed = bool(elsewhere.any())
+        self._dispensable: tuple[Array, Array] | None = None
 
     def _largest(self, values: Array) -> Array:
         """For each unknown, the largest magnitude in its field."""
@@ -145,7 +146,8 @@ class Scales:
         sizes, origins = self._suited(start, change)
         distance = self._largest(np.maximum(high - self._origins, self._origins - low))
         tolerance = self._atol * self._compiled.sizes / self._widening + self._rtol * distance
-        loose = (change > 0) & (
+        # What stands still but for rounding errors has no change to be resolved.
+        loose = (change > _LOOSE * _ROUNDING * self._largest(start)) & (
             tolerance > _LOOSE * (self._rtol * change + max(self._factor, 1.0) * self._least(origins))
         )
         loose &= (self._compiled.controlled > 0) & ~self._discrete
@@ -155,12 +157,21 @@ class Scales:
         decays = self._largest(np.where(nearest * _LOOSE < np.abs(self._origins), large, 0.0)) > 0
         if not (loose.any() or decays.any()):
             return False
+        of_offsets = not (decays | (loose & (self._largest(origins) == 0))).any()
+        self._dispensable = (self._sizes, self._origins) if of_offsets else None
         self._sizes = np.where(loose, np.minimum(sizes, self._sizes), self._sizes)
         # Nor is the guess a size any more, if it took such an unknown to stand still.
         self._sizes = np.where(decays & ~loose, np.maximum(self._sizes, _LUMPED * sizes), self._sizes)
         self._origins = np.where(loose, origins, self._origins * ~decays)
         self._apply()
         return True
+
+    def retract(self) -> bool:
+        """Undo the last revision if it only took offsets away, so that the answer was good without it."""
+        if self._dispensable:
+            self._sizes, self._origins = self._dispensable
+            self._apply()
+        return bool(self._dispensable)
 
     def typical_change(self, system: System, extent: Extent, horizon: float) -> Array:
         """How far each field has moved, and for a state that only collects, what that would bring."""
