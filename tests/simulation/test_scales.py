@@ -95,7 +95,7 @@ def test_a_mode_that_grows_once_over_the_horizon_does_not_loosen_the_tolerances(
 @pytest.mark.parametrize(("mass", "damping", "stiffness"), [(1, 10, 1e4), (10, 1e4, 1e10)])
 def test_an_oscillator_of_second_order_long_after_it_has_settled(mass, damping, stiffness):
     spring = ode({"m": mass, "c": damping, "k": stiffness}, x=("m*dt(dt(x)) + c*dt(x) + k*x = 10", 0))
-    assert solved(spring, [1e4]).observables["x"] == pytest.approx([10 / stiffness], rel=1e-6, abs=0)
+    assert solved(spring, [1e7], "radau").observables["x"] == pytest.approx([10 / stiffness], rel=1e-6, abs=0)
 
 
 def test_an_algebraic_unknown_that_stands_still_until_it_decays():
@@ -133,3 +133,24 @@ def test_a_laser_near_its_steady_start(step):
     result = fieldfit.simulate(laser, [1e-6])
     assert result.warnings == []
     assert result.observables["S"] == pytest.approx([3.5e21 + 5e21 * step], rel=1e-6)
+
+
+def test_a_slow_decay_beside_a_fast_exchange():
+    pair = ode({"k": 1e-7}, a=("dt(a) = -1e7*(a - 0.3*b) - k*a", 0.3), b=("dt(b) = 1e7*(a - 0.3*b) - k*b", 1))
+    assert solved(pair, [1e7]).observables["b"] == pytest.approx([np.exp(-1)], rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_slow_decay_that_is_lost_in_the_rounding_of_diffusion_is_warned_of(start):
+    field = {"equation": "dt(c) = div(D*dr(c)) + 1e-9*(end - c)", "boundary": {"r_max": "dr(c) = 0"}}
+    droplet = fieldfit.Problem(
+        parameters={"D": 1e-9, "end": 1 - start},
+        domain={"r": [0, 1e-6], "geometry": "sphere"},
+        fields={"c": field | {"initial": start}},
+        observables={"c": "at(c, 0)"},
+    )
+    assert any("Rounding errors" in each for each in fieldfit.simulate(droplet, [1e9]).warnings)
+    slowed = fieldfit.simulate(droplet.changed(parameters={"D": 1e-16}), [1e9])
+    assert slowed.warnings == []
+    assert abs(slowed.observables["c"] - (1 - start)) == pytest.approx([np.exp(-1)], rel=1e-4)

@@ -88,6 +88,10 @@ class Attempts:
         horizon = self._dynamics.schedule.horizon(self._start, self._readout.times) - self._t_start
         return self._extent.start, self._scales.typical_change(self._dynamics.system, self._extent, horizon)
 
+    def coarseness(self) -> float:
+        """The share of an unknown that the last run left to rounding errors."""
+        return self._scales.coarseness() if self._scales else 0.0
+
     def _with_credible_noise(self, result: Prediction, integrator: Integrator) -> Prediction:
         """The terms of a fast reaction magnify a change in the unknowns, but errors keep its equilibrium."""
         dynamics = self._dynamics

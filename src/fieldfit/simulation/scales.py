@@ -10,7 +10,7 @@ one, and is repeated with tighter scales if its own solution shows that they wer
 grow: a tiny seed that grows by many decades must be followed from its beginning.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from fieldfit.base.arrays import Array, Indices, Mask, largest_of_each
 from fieldfit.kernels.runtime.compiled_system import CompiledSystem
 from fieldfit.simulation.extent import Extent
 from fieldfit.simulation.schedule import SmoothInterval
+from fieldfit.simulation.stability import fastest_rate
 from fieldfit.simulation.system import System
 from fieldfit.symbolic.linear import Matrix
 
@@ -38,6 +39,11 @@ class Guess:
     start: Array
     change: Array
     rounding: Array
+    """A bound, from the sizes of the terms."""
+    measured: Array
+    """The same by trial and with a slim margin, where the bound is large. Errors may cancel in a sum."""
+    signal: Array
+    """The size beside which to judge those errors, or inf for an unknown that is nothing but noise."""
     thresholds: Array
     """The values at which it reaches a switch. They must be resolved, however small they are."""
 
@@ -65,6 +71,10 @@ class Scales:
         self._subjects[rows[elsewhere]] = columns[elsewhere]
         """For each equation, the unknown that it determines."""
         self._crossed = bool(elsewhere.any())
+        row, column = compiled.jacobian.rows, compiled.jacobian.columns
+        undamped = ~np.isin(column, column[self._subjects[row] == column])
+        self._swings = bool((undamped & has_rate[column] & ~discrete[column]).any())
+        """Whether an unknown acts on others but not on its own rate, as a position does."""
         self._dispensable: tuple[Array, Array] | None = None
 
     def _largest(self, values: Array) -> Array:
@@ -80,58 +90,86 @@ class Scales:
         start: Array,
         jumped: Array,
         thresholds: Array,
-        intervals: Iterable[SmoothInterval],
+        intervals: Sequence[SmoothInterval],
     ) -> Guess:
         """`jumped` says how far events move each unknown. The system must have its inputs and directions."""
         change, point, at_zero = self._largest(jumped), start, self._largest(start) == 0
         rounding, possible, unsettled = np.zeros(len(start)), np.zeros(len(start)), np.ones(len(start), bool)
+        measured, swing, real = np.zeros(len(start)), np.zeros(len(start)), ~at_zero
         for _ in range(_LINKS):
             for interval in intervals:
                 self._compiled.set_clock(interval.begin, interval.inside)
                 for place, step in _PROBES if (length := interval.end - interval.begin) else ():
-                    moved, by_parameters, noise = self._probe(system, point, place * length, step * length)
+                    moved, by_parameters, noise, seen = self._probe(
+                        system, point, place * length, step * length
+                    )
+                    measured = np.maximum(measured, seen)
+                    real |= self._largest(moved) > _ROUNDING * self._largest(noise)
                     change = np.maximum(change, self._largest(moved) * unsettled)
                     possible, rounding = np.maximum(possible, by_parameters), np.maximum(rounding, noise)
             unsettled = at_zero & (change == 0)
             if not unsettled.any() or not change.any():
                 break
             point = np.where(at_zero, change, start)
+        if self._swings:
+            swing = self._rounding_of_swings(system, start, change, max(i.end - i.begin for i in intervals))
+        real &= ~self._discrete & (self._widening == 1)
+        signal = self._largest(np.abs(start) + change + swing)
         # What stays at zero has sensitivities all the same.
         return Guess(
             start,
             np.where(unsettled, self._largest(possible), change),
-            _ROUNDING * self._largest(rounding),
+            _ROUNDING * self._largest(np.maximum(rounding, swing)),
+            _ROUNDING * self._largest(np.maximum(measured, swing)),
+            np.where(real & (signal > 0), signal, np.inf),
             1 / (self._largest(1 / thresholds) + 1e-300),
         )
 
+    def _rounding_of_swings(self, system: System, start: Array, change: Array, longest: float) -> Array:
+        """A velocity feels the rounding of its position most in a step of about one period."""
+        state, found = np.abs(start) + change, np.zeros(len(start))
+        rate = fastest_rate(system, start, 0 * start)
+        noise = self._noise(system, state)
+        for shift in rate * 0.03 ** np.arange(6):
+            if shift * longest > 1 and system.factor(shift):
+                found = np.maximum(found, np.abs(_finite(system.solve(noise))))
+        return found
+
+    def _noise(self, system: System, state: Array) -> Array:
+        """That of the residual, over eps. An unknown's own term shrinks with it, so only the others count."""
+        jacobian = abs(system.jacobian())
+        terms = jacobian @ state - self._own_entries(jacobian) * state[self._subjects]
+        return np.asarray(np.cos(2.4 * np.arange(len(state))) * terms)
+
     def _probe(self, system: System, point: Array, t: float, h: float) -> Array:
-        """Three rows: one step, its change with the parameters, and its rounding error over eps."""
+        """Four rows: one step, its change with the parameters, and its two rounding errors over eps."""
         residual = system.linearize(t, point, np.zeros(len(point)))
         found = self._step(system, point, residual, h)
-        # A mode that grows at the rate 1 / h resonates with the step, but not with a shorter one as well.
-        if (_ROUNDING * self._largest(found[2]) > 1e-9 * self._largest(np.abs(point) + found[0])).any():
+        harmless = 1e-9 / _ROUNDING * self._largest(np.abs(point) + found[0])
+        if (self._largest(found[2]) > harmless).any():
+            found[3] = np.minimum(found[3], np.maximum(harmless, _measured(system, t, point, residual) / 100))
+            system.linearize(t, point, np.zeros(len(point)))
+            # A mode that grows at the rate 1 / h resonates with the step, but not with a shorter one as well.
             found = np.minimum(found, 3 * self._step(system, point, residual, 0.73 * h))
         # A late clock is itself rounded, and an algebraic unknown follows it at once.
         if system.factor(1e9 / h):
             jitter = system.solve(_finite(system.time_derivative())) * (self._compiled.origin + t)
-            found[2] = np.fmax(np.abs(found[2]), 0.1 * np.abs(jitter))
+            found[2:] = np.fmax(np.abs(found[2:]), 0.1 * np.abs(jitter))
         return np.abs(_finite(found))
 
     def _step(self, system: System, point: Array, residual: Array, h: float) -> Array:
-        found = np.zeros((3, len(point)))
+        found = np.zeros((4, len(point)))
         if system.factor(1 / h):
-            found[0], jacobian = _finite(system.solve(_finite(residual))), abs(system.jacobian())
+            found[0] = _finite(system.solve(_finite(residual)))
             if count := self._compiled.directions:
                 found[1] = np.abs(system.solve(_finite(system.forcing(count)))).max(axis=1)
-            # The rounding of an unknown's own term shrinks with it, so only the others count.
-            state = np.abs(point - found[0])
-            terms = jacobian @ state - self._own_entries(jacobian) * state[self._subjects]
-            found[2] = system.solve(np.cos(2.4 * np.arange(len(point))) * terms)
+            found[2:] = system.solve(self._noise(system, np.abs(point - found[0])))
         return np.abs(_finite(found))
 
     def begin(self, guess: Guess, rtol: float, atol: float) -> None:
         """Set the scales for the first attempt at a run."""
         self._rtol, self._atol, self._rounding, self._factor = rtol, atol, guess.rounding, 1.0
+        self._guess = guess
         self._sizes, self._origins = self._suited(guess.start, guess.change)
         self._sizes = np.where(self._sizes + self._largest(guess.start) > 0, self._sizes, 1.0)
         self._limits = np.minimum(self._ceiling / atol, guess.thresholds)
@@ -190,8 +228,13 @@ class Scales:
     def multiply(self, factor: float) -> bool:
         """Change all absolute tolerances. False if rounding, or the ceiling, leaves no room for that."""
         before, self._factor = self._compiled.sizes.copy(), self._factor * factor
+        self._rounding = np.minimum(self._guess.rounding, self._guess.measured if factor < 1 else np.inf)
         self._apply()
         return bool((np.abs(np.log(self._compiled.sizes / before)) > np.log(_LOOSE)).any())
+
+    def coarseness(self) -> float:
+        """The largest tolerance that rounding has called for, as a share of an unknown that is no noise."""
+        return float((self._rounding / self._guess.signal).max(initial=0.0))
 
     def _suited(self, start: Array, change: Array) -> tuple[Array, Array]:
         level = self._largest(start)
@@ -207,6 +250,15 @@ class Scales:
         wanted = np.minimum(shares * self._widening * self._sizes, self._limits)
         self._compiled.sizes[:] = np.maximum(wanted, max(self._factor, 1.0) * least / self._atol)
         self._compiled.origins[:] = self._origins
+
+
+def _measured(system: System, t: float, point: Array, residual: Array) -> Array:
+    """The rounding error, over eps, of the step that was factorized last: what is not linear in a nudge."""
+    state, rest = point - _finite(system.solve(_finite(residual))), np.zeros(len(point))
+    nudged = state * (1 + 1e-11 * np.cos(2.4 * np.arange(4 * len(point)).reshape(4, -1)))
+    misses = np.array([system.residual(t, each, rest) for each in nudged]) - system.linearize(t, state, rest)
+    errors = system.solve(misses.T - system.jacobian_times((nudged - state).T))
+    return np.asarray(np.nan_to_num(np.abs(errors).max(axis=1) / np.finfo(float).eps, nan=np.inf))
 
 
 def _finite(values: Array) -> Array:

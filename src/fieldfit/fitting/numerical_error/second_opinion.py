@@ -12,6 +12,7 @@ import numpy as np
 
 from fieldfit.base.errors import FieldfitError, InputError
 from fieldfit.base.findings import Code, CodedWarning
+from fieldfit.base.internal import internal
 from fieldfit.fitting.method import Method
 from fieldfit.fitting.numerical_error.resolution import TIGHTENING, Resolution
 from fieldfit.simulation.prediction import Prediction
@@ -26,6 +27,7 @@ _LONG = 5e6  # unknowns times steps of the first solution
 _STEPS = 15_000  # that another integrator is given at least
 FEW = {1: 30, 2: 200}  # nodes, by the number of coordinates
 _IMBALANCE = 1e-3
+_COARSE = 1e-3  # of an unknown: if rounding calls for such a tolerance, a lower rtol does not help
 
 
 def is_wanted(numerical_error: object) -> bool:
@@ -118,6 +120,13 @@ def coarse_atol(here: Resolution, runs: Sequence[Run], share: float) -> str:
 def time_remedy(here: Resolution, method: Method, runs: Sequence[Run]) -> str:
     """What to do about an error that lies in the time integration."""
     rtol = here.tolerances[0] if here.tolerances else 0.0
+    attempts = [each for simulation, _ in runs if (each := internal(simulation).attempts)]
+    if any(each.coarseness() > _COARSE for each in attempts):
+        return (
+            "Rounding errors of a process that is very fast beside the time simulated are the likely cause. "
+            f"{'Use fewer --points, or slow' if here.points else 'Slow'} that process down as far as it "
+            "stays in equilibrium."
+        )
     return (
         coarse_atol(here, runs, rtol)
         or f"Lower --rtol, or choose another --integrator than {method.integrator.name}."

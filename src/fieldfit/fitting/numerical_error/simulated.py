@@ -107,7 +107,9 @@ def _compare(
     assert second.noise is not None
     # A value that is zero but for the integrator's noise has no range to be measured by.
     reach, rounding = internal(simulation).responses(integrator, model.inputs)
-    negligible = second.noise * min(300.0, _NOISE / integrator.rtol) + rounding
+    attempts = internal(simulation).attempts
+    tolerance = max(integrator.rtol, attempts.coarseness() if attempts else 0.0)
+    negligible = second.noise * min(300.0, _NOISE / tolerance) + rounding
     negligible += _TRACE * reach * (simulation.unknowns != first.unknowns)
     errors, shares = {}, {}
     for name, rows in simulation.slices.items():
