@@ -136,3 +136,20 @@ def test_a_cycle_that_the_points_do_not_show_is_asked_for():
     hourly = {"x": [*range(24)], "y": [0] * 6 + [1] * 12 + [0] * 6, "kind": "step", "outside": "repeat"}
     [warning] = internal(collected(hourly)).experiments[0].model.warnings
     assert "repeated every 24" in warning and "suit 23" in warning
+
+
+@pytest.mark.parametrize(
+    ("table", "expected"),
+    [
+        (THREE | {"kind": "step"}, {3.5: 5, 4.5: 0, 6.5: 0, 7.5: 4, 0.5: 0}),
+        (THREE | {"kind": "step-end"}, {3: 5, 3.5: 0, 5.5: 0, 6.5: 4, 0.5: 4}),
+        (THREE, {2.5: 5.5, 3.5: 0, 6.5: 0, 7.5: 5}),
+        (THREE | {"period": 3}, {3.5: 4.5}),
+        (THREE | {"kind": "step", "period": 2}, {2.5: 6, 3.5: 4}),
+        (THREE | {"kind": "step", "y": [NAN, 6, 5]}, {1.5: 0, 2.5: 6, 3.5: 5, 4.5: 0, 7.5: 0}),
+        (THREE | {"kind": "step-end", "y": [4, 6, NAN]}, {0.5: 4, 1.5: 6, 2.5: 0, 4.5: 0, 6.5: 4}),
+    ],
+)
+def test_the_way_round_a_cycle_can_be_a_gap(table, expected):
+    table = {"outside": "repeat", "period": 6, "gaps": "zero"} | table
+    assert read(table, list(expected)) == pytest.approx(list(expected.values()))

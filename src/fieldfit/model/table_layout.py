@@ -4,7 +4,7 @@ A record, such as a gauge's, says nothing of the time after its end or in its ga
 hand and is complete: its last value is meant to hold. Only a record draws warnings.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,14 @@ class Layout:
         return np.column_stack([low, high])[
             (right > left + 1) | (self.x[right] - self.x[left] > 1.5 * self.spacing)
         ]
+
+    def closed(self, period: float) -> "Layout":
+        """With the nearest value of the neighbouring cycle, so that the way round can be a gap too."""
+        known = np.flatnonzero(~np.isnan(self.y))
+        end, shift = (known[-1], -period) if self.kind == "step-end" else (known[0], period)
+        x, y = np.append(self.x, self.x[end] + shift), np.append(self.y, self.y[end])
+        order = np.argsort(x, kind="stable")
+        return replace(self, x=x[order], y=y[order], stated_spacing=self.spacing)
 
     def beyond(self) -> Array:
         """The two stretches outside the extent, as rows like those of `gaps`."""

@@ -48,6 +48,11 @@ def read_table(section: Section, scope: Scope, warnings: list[CodedWarning]) -> 
     knots, origin = x[used], x[-1] if kind == "step-end" else x[0 if layout.is_step else used[0]]
     if period and not layout.is_step and knots[0] + period * (1 - 1e-9) > knots[-1]:
         used, knots = np.append(used, used[0]), np.append(knots, knots[0] + period)
+    if period and zeroed:
+        blanks = layout.closed(period).gaps()
+        # The end of a cycle that lies before the first value.
+        if layout.is_step and np.isnan(y[first := -1 if kind == "step-end" else 0]):
+            blanks = np.vstack([blanks, layout.beyond()[first]])
 
     def wrapped(at: Expr) -> Expr:
         signed = -period if kind == "step-end" else period  # so that a cycle includes its end instead
