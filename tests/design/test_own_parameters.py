@@ -42,3 +42,21 @@ def test_options_without_effect_are_named():
     assert [(each.code, *each.about) for each in found] == [
         ("unused-option", name) for name in ("solver", "shooting", "overwrite", "starts")
     ]
+
+
+def test_but_none_that_only_an_earlier_one_uses():
+    problem = fieldfit.Problem(
+        parameters={"a": 1},
+        definitions={"offset": "0"},
+        observables={"y": {"value": "a*t + offset", "sigma": 1}},
+        experiments={
+            "old": {
+                "parameters": {"b": 1},
+                "definitions": {"offset": "b"},
+                "values": {"t": [0, 1], "y": [1, 2]},
+            }
+        },
+        design={"samples": {"y": {"times": [2]}}},
+    )
+    error = fieldfit.design_experiment(problem).parameters["a"]["std_error"]["optimum"]
+    assert error == pytest.approx(4.5**-0.5)

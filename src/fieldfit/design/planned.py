@@ -10,20 +10,28 @@ from fieldfit.model.documents import NAMED, Document, bare_name, merge_documents
 from fieldfit.model.model import Model
 from fieldfit.model.problem import Problem
 from fieldfit.model.reader import read_model
+from fieldfit.symbolic.parser import mentioned
 
 
 def own_parameters(problem: Problem) -> Document:
-    """Those that only experiments declare, each as the last of them does, but without its prior."""
+    """Those that only experiments declare and the shared model uses: as in the last, but without a prior."""
     root = internal(problem).root
     shared = {bare_name(key) for home in NAMED for key in root.section(home)}
     experiments, found = root.section("experiments"), Document()
+    used = _names_in({key: entry for key, entry in root.content.items() if key != "experiments"})
     for name in experiments:
         for key, entry in experiments.section(name).section("parameters").content.items():
-            if key not in shared:
+            if key in used and key not in shared:
                 found[key] = (
                     {k: entry[k] for k in entry if k != "prior"} if isinstance(entry, Mapping) else entry
                 )
     return found
+
+
+def _names_in(content: object) -> set[str]:
+    if isinstance(content, Mapping | list | tuple):
+        return set().union(*map(_names_in, content.values() if isinstance(content, Mapping) else content))
+    return mentioned(content) if isinstance(content, str) else set()
 
 
 def planned_root(problem: Problem) -> Section:
