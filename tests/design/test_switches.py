@@ -35,3 +35,15 @@ def test_a_control_moves_the_switch(condition):
     promised = [design.parameters[name]["std_error"]["optimum"] for name in "ab"]
     assert promised == pytest.approx(errors(1.1, 0.2, 1.5, [1.5, 2, 3, 4]), rel=1e-3)
     assert "wrong-derivatives" not in [finding.code for finding in design.findings]
+
+
+@pytest.mark.slow
+def test_a_start_on_a_kink_is_not_taken_for_wrong_derivatives():
+    problem = fieldfit.Problem(
+        parameters={"k": 0.2, "V": 3},
+        constants={"period": 8},
+        states={"A": {"equation": "dt(A) = where(mod(t, period) < 0.5, 1, 0) - k*A", "initial": 0}},
+        observables={"c": {"value": "A/V", "sigma": 0.01}},
+        design={"controls": {"period": {"min": 4, "max": 11}}, "samples": {"c": {"times": [1, 8, 9, 16]}}},
+    )
+    assert fieldfit.design_experiment(problem, numerical_error=False).derivative_error < 0.01

@@ -1,6 +1,7 @@
 """Whether a design can be trusted: its derivatives against differences, and its parameters shifted."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,29 @@ from fieldfit.base.parameters import typical_size
 from fieldfit.design.objective import DesignObjective, Gradients, Rejected, Trial
 from fieldfit.design.task import Task
 
+TOLERATED_GAP = 0.02
 Plan = tuple[Array, Array]
 """The controls and the weights."""
 
 
 def derivative_error(objective: DesignObjective, trial: Trial, gradients: Gradients) -> float | None:
-    """The relative gap between the rows' derivative and a second-order difference, along one direction."""
+    """The relative gap between the rows' derivative and a second-order difference, along one direction.
+
+    On a kink, as where the edge of a pulse meets a sample, the two may rightly differ. So a large gap must
+    show a little further on as well.
+    """
     inward = np.where(trial.controls < 0.5, 1.0, -1.0)
     direction = inward * np.random.default_rng(0).uniform(0.2, 1, len(inward))
+    gap = _gap(objective, trial, gradients, direction)
+    if gap is not None and gap > TOLERATED_GAP:
+        with suppress(Rejected):
+            beside = objective.trial(trial.controls + 0.0137 * direction)
+            if (there := _gap(objective, beside, objective.gradients(beside), direction)) is not None:
+                return min(gap, there)
+    return gap
+
+
+def _gap(objective: DesignObjective, trial: Trial, gradients: Gradients, direction: Array) -> float | None:
     exact, errors = gradients.rows @ direction, []
     # The best step depends on the model's noise and curvature. A wrong derivative agrees at none.
     for step in min(0.1, objective.forecast.accuracy ** (1 / 3)) * np.array([1, 0.1, 0.01]):

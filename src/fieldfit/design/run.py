@@ -12,7 +12,7 @@ import numpy as np
 from fieldfit.base.arrays import Array
 from fieldfit.base.errors import ComputationError
 from fieldfit.base.findings import Code, CodedWarning
-from fieldfit.design.checks import derivative_error, robustness
+from fieldfit.design.checks import TOLERATED_GAP, derivative_error, robustness
 from fieldfit.design.descent import Descent, Point
 from fieldfit.design.folder import require_vacant, save
 from fieldfit.design.numerical_error import check_design
@@ -199,7 +199,7 @@ def _verdict(
 def _diagnostics(
     name: str, gap: float | None, shifted: dict[str, list[dict[str, Any]]]
 ) -> Iterator[CodedWarning]:
-    if gap is not None and gap > 0.02:
+    if gap is not None and gap > TOLERATED_GAP:
         yield CodedWarning(
             Code.WRONG_DERIVATIVES,
             f"the derivatives by the controls are {gap:.0%} off their difference quotients, so a better "
