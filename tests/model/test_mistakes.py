@@ -35,7 +35,20 @@ def with_states(*states):
     return [(END, tables + END)]
 
 
+def with_event(line):
+    return [(END, f"[states.s]\nequation = 'dt(s) = 1'\ninitial = 0\n[[events]]\n{line}\nset.s = 0\n{END}")]
+
+
 BAD_INPUT = {
+    "earlier value": ([("-dx(flux)", "-dx(flux) - u(t - 1)")], "fields.u.equation", "delay(u, tau)"),
+    "remainder": ([("at(u, 0.5)", "t % 2")], "observables.y", "mod(a, b)"),
+    "periodic end": ([('"u = 0"', '"periodic"')], "boundary.x_min", 'domain.periodic = ["x"]'),
+    "joined conditions": ([("u = 0", "u = 0 and dx(u) = 0")], "x_min", '["u = 0", "dx(u) = 0"]'),
+    "event at a value": (with_event('when = "s = 1"'), "events[1].when", "Use < or >"),
+    "event when it is time": (with_event('when = "t == 2"'), "events[1].when", "time = 2"),
+    "event in each period": (with_event('when = "mod(t, 2) == 0"'), "events[1].when", "mod(t, P) < P/2"),
+    "condition as a time": (with_event('time = "s > 1"'), "events[1].time", "write `when`"),
+    "no times": ([("t = [0.1, 0.2]", "")], "data", "holds inf"),
     "misspelt name": ([("at(u, 0.5)", "at(flx, 0.5)")], "observables.y", "Did you mean 'flux'"),
     "unknown key": ([("initial", "inital")], "fields.u.inital", "Did you mean 'initial'"),
     "unknown section": ([("[definitions]", "[definition]")], "definition", "Did you mean 'definitions'"),

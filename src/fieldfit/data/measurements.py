@@ -146,7 +146,8 @@ def _time_columns(
 def _no_time(grid: Grid) -> InputError:
     return grid.header_error(
         f"no column is named t or time. {describe_headers(grid)} Name the time column, as in "
-        f'columns = {{ t = "..." }} {grid.origin.conventions.place}.'
+        f'columns = {{ t = "..." }} {grid.origin.conventions.place}. For steady states, add a column t that '
+        'holds inf, or one that holds t_start if the model has initial = "steady".'
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from fieldfit.base.findings import Code, CodedWarning
+from fieldfit.model import hints
 from fieldfit.model.derivatives import order_in, order_in_time
 from fieldfit.model.model import Model, depends_on_position, local_parts
 from fieldfit.model.rewriting import expressions_of
@@ -72,7 +73,7 @@ def _fault(e: Expr, role: str) -> str | None:
     if role != "observable" and e.has("variable"):
         return "a column under `variables` changes from row to row, so only observables can use it."
     if role.endswith(("stop", "trigger")) and e.op == "eq":
-        return "a solution passes an exact value unseen. Use < or >."
+        return hints.for_exact_value(of_time=role.endswith("trigger") and not e.has("field", "state"))
     if role.endswith("equation") and not e.has("field", "state"):
         return "the equation holds no unknown. Use the name of a field or state in it."
     if order_in_time(e) > 2:

@@ -1,5 +1,6 @@
 """Remedies for habits from textbooks and other languages, where the nearest known name would mislead."""
 
+import json
 import re
 from collections.abc import Sequence
 
@@ -24,6 +25,8 @@ def for_name(name: str, coordinates: Sequence[str], unknowns: Sequence[str]) -> 
             return f"Write a second derivative as d{x}(d{x}(u))."
         if name in (f"d{x * 3}", f"d{x * 4}", f"d3{x}", f"d4{x}", f"d{x}3", f"d{x}4"):
             return f"Nest a higher derivative, as in d{x}(d{x}(d{x}(d{x}(u))))."
+    if name.lower() == "periodic" and coordinates:
+        return f'To join two ends, remove their conditions and set domain.periodic = ["{coordinates[-1]}"].'
     if name in ("dtt", "d2t", "dt2"):
         return "Write a second derivative as dt(dt(u))."
     along = "|".join(["t", *coordinates])
@@ -34,6 +37,29 @@ def for_name(name: str, coordinates: Sequence[str], unknowns: Sequence[str]) -> 
             forms = [f"dt(dt({u}))"]
         return f"A derivative is written as a function: {', '.join(forms)}."
     return _SPELLINGS.get(name)
+
+
+def for_exact_value(of_time: bool) -> str:
+    """For a condition that asks for equality."""
+    message = "a solution passes an exact value unseen. Use < or >."
+    if of_time:
+        message += (
+            " For one time, write time = 2 in place of `when`. For every multiple of a period P, write "
+            'when = "mod(t, P) < P/2", with at_start = true or false.'
+        )
+    return message
+
+
+def as_list(text: str) -> str | None:
+    """The list that is meant by equations joined with 'and', a comma or a semicolon."""
+    parts, depth, begin = [], 0, 0
+    for match in re.finditer(r"[(),;]|\band\b", text):
+        depth += (match[0] == "(") - (match[0] == ")")
+        if depth == 0 and match[0] != ")":
+            parts.append(text[begin : match.start()].strip())
+            begin = match.end()
+    parts.append(text[begin:].strip())
+    return json.dumps(parts) if len(parts) > 1 and all("=" in part for part in parts) else None
 
 
 def for_toml(error: str, text: str) -> str:

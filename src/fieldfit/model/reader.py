@@ -1,12 +1,14 @@
 """From the tables of a problem file to a `Model`."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from fieldfit.base.errors import suggest
 from fieldfit.base.findings import CodedWarning
 from fieldfit.base.section import Section
+from fieldfit.model import hints
 from fieldfit.model.checks import check, check_rates, ignored_curvature
 from fieldfit.model.conditions import with_conditions_checked
 from fieldfit.model.fitted_tables import with_smoothness
@@ -32,6 +34,7 @@ from fieldfit.model.split_forms import with_split_forms_joined
 from fieldfit.model.time_order import of_first_order_in_time
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import ZERO, Expr, constant, names, node
+from fieldfit.symbolic.parser import mentioned
 
 
 def read_model(root: Section) -> Model:
@@ -224,11 +227,14 @@ def _event(root: Section, index: int, scope: Scope) -> Event:
     changes.allow([*unknowns, *(rate for name in unknowns if (rate := f"dt({name})") in changes.content)])
     values = {name: scope.regional_expression(changes, name) for name in changes}
     if "when" in event:
+        if isinstance(text := event.content["when"], str) and re.search("(?<![<>=!])=(?!=)", text):
+            raise event.error("when", hints.for_exact_value(of_time="t" in mentioned(text)))
         at_start = event.flag("at_start", False) if "at_start" in event else None
         return Event(constant(math.inf), values, key, scope.expression(event, "when"), at_start)
     if "at_start" in event:
         raise event.error("at_start", "this goes with `when`. Remove it.")
-    return Event(scope.fixed_expression(event, "time"), values, key)
+    remedy = ' For a condition, write `when` in place of `time`, as in when = "T > 1".'
+    return Event(scope.fixed_expression(event, "time", remedy=remedy), values, key)
 
 
 def _observable(observables: Section, name: str, scope: Scope) -> Observable:

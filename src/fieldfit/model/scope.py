@@ -115,11 +115,11 @@ class Scope:
         return e if phased else settled(e)
 
     def fixed_expression(
-        self, section: Section, name: str, value: Any = None, *, phased: bool = False
+        self, section: Section, name: str, value: Any = None, *, phased: bool = False, remedy: str = ""
     ) -> Expr:
         e = self.expression(section, name, value, phased=phased)
         if varies(settled(e)):
-            raise section.error(name, "only numbers, constants and parameters may appear here.")
+            raise section.error(name, f"only numbers, constants and parameters may appear here.{remedy}")
         return e
 
     def regional_expression(self, section: Section, name: str, *, phased: bool = False) -> Expr:
@@ -136,6 +136,8 @@ class Scope:
         if isinstance(text, int | float) and section.path.endswith(".boundary"):
             field = section.path.split(".")[-2]
             raise section.error(name, f'a condition is a whole equation, as in {name} = "{field} = {text}".')
+        if isinstance(text, str) and section.path.endswith(".boundary") and (two := hints.as_list(text)):
+            raise section.error(name, f"several conditions are a list, as in {name} = {two}.")
         left, _, right = self.relation(section, name, text, "=")
         return Equation(left, right, section.key(name))
 
@@ -173,7 +175,9 @@ class Scope:
         known = {*self._functions, *self._own_functions, *_UNRESERVED}
         if name not in known and (value := self._arguments.get(name) or self._values.get(name)):
             remedy = f"For a product, write {name}*(...)."
-            if depends_on_position(value):
+            if varies(value) and len(args) == 1 and args[0].has("time"):
+                remedy += f" Its value at the earlier time t - tau is delay({name}, tau)."
+            elif depends_on_position(value):
                 remedy += f" Its value at a position is at({', '.join([name, *self.coordinates])})."
             raise ExpressionError(f"'{name}' is not a function. {remedy}")
         if name not in known:

@@ -151,7 +151,9 @@ class _Parser:
     def _unexpected(self, token: _Token, after_operand: bool) -> ExpressionError:
         if token.kind == "end":
             return ExpressionError("the expression stops too early. Add the missing number or name.")
-        if token.kind == "other" or (token.kind == "name" and not token.text.isidentifier()):
+        if token.text == "%":
+            remedy = "Write a remainder as mod(a, b), and a percentage as a fraction."
+        elif token.kind == "other" or (token.kind == "name" and not token.text.isidentifier()):
             remedy = "Use only numbers, names, round brackets and + - * / ^ < > =."
         elif not after_operand:
             remedy = "A number, a name or '(' belongs here."
