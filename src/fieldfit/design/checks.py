@@ -16,24 +16,28 @@ Plan = tuple[Array, Array]
 """The controls and the weights."""
 
 
-def derivative_error(objective: DesignObjective, trial: Trial, gradients: Gradients) -> float | None:
-    """The relative gap between the rows' derivative and a second-order difference, along one direction.
+def error_off_kinks(objective: DesignObjective, trial: Trial, gradients: Gradients) -> float | None:
+    """A large `derivative_error` counts only if it shows a little further on as well.
 
-    On a kink, as where the edge of a pulse meets a sample, the two may rightly differ. So a large gap must
-    show a little further on as well.
+    On a kink, as where the edge of a pulse meets a sample, derivative and difference rightly differ.
     """
-    inward = np.where(trial.controls < 0.5, 1.0, -1.0)
-    direction = inward * np.random.default_rng(0).uniform(0.2, 1, len(inward))
-    gap = _gap(objective, trial, gradients, direction)
+    gap = derivative_error(objective, trial, gradients)
     if gap is not None and gap > TOLERATED_GAP:
         with suppress(Rejected):
-            beside = objective.trial(trial.controls + 0.0137 * direction)
-            if (there := _gap(objective, beside, objective.gradients(beside), direction)) is not None:
+            beside = objective.trial(trial.controls + 0.0137 * _direction(trial))
+            if (there := derivative_error(objective, beside, objective.gradients(beside))) is not None:
                 return min(gap, there)
     return gap
 
 
-def _gap(objective: DesignObjective, trial: Trial, gradients: Gradients, direction: Array) -> float | None:
+def _direction(trial: Trial) -> Array:
+    inward = np.where(trial.controls < 0.5, 1.0, -1.0)
+    return inward * np.random.default_rng(0).uniform(0.2, 1, len(inward))
+
+
+def derivative_error(objective: DesignObjective, trial: Trial, gradients: Gradients) -> float | None:
+    """The relative gap between the rows' derivative and a second-order difference, along one direction."""
+    direction = _direction(trial)
     exact, errors = gradients.rows @ direction, []
     # The best step depends on the model's noise and curvature. A wrong derivative agrees at none.
     for step in min(0.1, objective.forecast.accuracy ** (1 / 3)) * np.array([1, 0.1, 0.01]):

@@ -12,7 +12,7 @@ import numpy as np
 from fieldfit.base.arrays import Array
 from fieldfit.base.errors import ComputationError
 from fieldfit.base.findings import Code, CodedWarning
-from fieldfit.design.checks import TOLERATED_GAP, derivative_error, robustness
+from fieldfit.design.checks import TOLERATED_GAP, error_off_kinks, robustness
 from fieldfit.design.descent import Descent, Point
 from fieldfit.design.folder import require_vacant, save
 from fieldfit.design.numerical_error import check_design
@@ -95,7 +95,7 @@ def run(
     warnings += idle_options(task, [*given, *["overwrite"] * bool(overwrite)], folder is not None)
     errors, doubts = check_design(task, best) if numerical_error else (None, [])
     checking = time.perf_counter() - paused
-    gap = derivative_error(objective, first, gradients) if gradients else None
+    gap = error_off_kinks(objective, first, gradients) if gradients else None
     points = {"start": before, "optimum": best}
     shifted = robustness(task, {label: (p.trial.controls, p.weights) for label, p in points.items()})
     values = {
