@@ -130,7 +130,7 @@ def test_a_laser_near_its_steady_start(step):
         N=("dt(N) = 2.5e33*(1 + where(t > 1e-9, step, 0)) - N/2e-9 - 1e-12*(N - 1e24)*S", "steady"),
         S=("dt(S) = 1e-12*(N - 1e24)*S - S/2e-12 + N/2", "steady"),
     )
-    result = fieldfit.simulate(laser, [1e-6])
+    result = fieldfit.simulate(laser, [1e-6], integrator="radau")
     assert result.warnings == []
     assert result.observables["S"] == pytest.approx([3.5e21 + 5e21 * step], rel=1e-6)
 
@@ -142,15 +142,19 @@ def test_a_slow_decay_beside_a_fast_exchange():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 1])
-def test_a_slow_decay_that_is_lost_in_the_rounding_of_diffusion_is_warned_of(start):
-    field = {"equation": "dt(c) = div(D*dr(c)) + 1e-9*(end - c)", "boundary": {"r_max": "dr(c) = 0"}}
+@pytest.mark.parametrize("diffusivity", ["D", "1e-9"])
+def test_a_slow_decay_beside_fast_diffusion_is_right_or_warned_of(diffusivity, start):
+    """A number is multiplied into the stencil, and then its rounding errors no longer cancel."""
+    equation = f"dt(c) = div({diffusivity}*dr(c)) + 1e-9*(end - c)"
     droplet = fieldfit.Problem(
         parameters={"D": 1e-9, "end": 1 - start},
         domain={"r": [0, 1e-6], "geometry": "sphere"},
-        fields={"c": field | {"initial": start}},
+        fields={"c": {"equation": equation, "initial": start, "boundary": {"r_max": "dr(c) = 0"}}},
         observables={"c": "at(c, 0)"},
     )
-    assert any("Rounding errors" in each for each in fieldfit.simulate(droplet, [1e9]).warnings)
-    slowed = fieldfit.simulate(droplet.changed(parameters={"D": 1e-16}), [1e9])
-    assert slowed.warnings == []
-    assert abs(slowed.observables["c"] - (1 - start)) == pytest.approx([np.exp(-1)], rel=1e-4)
+    result = fieldfit.simulate(droplet, [1e9])
+    if diffusivity == "D":
+        assert result.warnings == []
+        assert abs(result.observables["c"] - (1 - start)) == pytest.approx([np.exp(-1)], rel=1e-4)
+    else:
+        assert any("Rounding errors" in each for each in result.warnings)
