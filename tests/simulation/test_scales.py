@@ -90,3 +90,71 @@ def test_a_mode_that_grows_once_over_the_horizon_does_not_loosen_the_tolerances(
     """)
     found = fieldfit.simulate(model, [2], numerical_error=False).observables["u"]
     assert found == pytest.approx([np.e * np.sin(1)], rel=1e-4)
+
+
+@pytest.mark.parametrize(("mass", "damping", "stiffness"), [(1, 10, 1e4), (10, 1e4, 1e10)])
+def test_an_oscillator_of_second_order_long_after_it_has_settled(mass, damping, stiffness):
+    spring = ode({"m": mass, "c": damping, "k": stiffness}, x=("m*dt(dt(x)) + c*dt(x) + k*x = 10", 0))
+    assert solved(spring, [1e7], "radau").observables["x"] == pytest.approx([10 / stiffness], rel=1e-6, abs=0)
+
+
+def test_an_algebraic_unknown_that_stands_still_until_it_decays():
+    charger = ode(
+        {"R": 0.05},
+        q=("9000*dt(q) = I", 0.1),
+        full=("dt(full) = 0", 0),
+        I=("where(full > 0.5, 1.2*q + R*I - 1.15, I - 2) = 0", 2),
+    ).changed(events=[{"when": "1.2*q + R*I >= 1.15", "set": {"full": 1}}])
+    exact = 2 * np.exp(-(np.array([4000, 30000]) - 3487.5) / 375)
+    assert solved(charger, [4000, 30000]).observables["I"] == pytest.approx(exact, rel=1e-4, abs=1e-9)
+
+
+@pytest.mark.parametrize("drift", [0, 1e-10])
+def test_a_profile_that_stands_still_has_a_known_error(drift):
+    field = {"equation": "dx(dx(u)) = (1 + drift*t)*x/2", "boundary": {"x_min": "u = 0", "x_max": "u = 0"}}
+    model = fieldfit.Problem(
+        parameters={"drift": drift},
+        domain={"x": [0, 1]},
+        fields={"u": field},
+        observables={"u": "at(u, 0.5)"},
+    )
+    result = fieldfit.simulate(model, [1])
+    assert result.warnings == []
+    assert result.observables["u"] == pytest.approx([-1 / 32])
+
+
+@pytest.mark.parametrize("step", [0, pytest.param(1e-4, marks=pytest.mark.slow)])
+def test_a_laser_near_its_steady_start(step):
+    laser = ode(
+        {"step": step},
+        N=("dt(N) = 2.5e33*(1 + where(t > 1e-9, step, 0)) - N/2e-9 - 1e-12*(N - 1e24)*S", "steady"),
+        S=("dt(S) = 1e-12*(N - 1e24)*S - S/2e-12 + N/2", "steady"),
+    )
+    result = fieldfit.simulate(laser, [1e-6], integrator="radau")
+    assert result.warnings == []
+    assert result.observables["S"] == pytest.approx([3.5e21 + 5e21 * step], rel=1e-6)
+
+
+def test_a_slow_decay_beside_a_fast_exchange():
+    pair = ode({"k": 1e-7}, a=("dt(a) = -1e7*(a - 0.3*b) - k*a", 0.3), b=("dt(b) = 1e7*(a - 0.3*b) - k*b", 1))
+    assert solved(pair, [1e7]).observables["b"] == pytest.approx([np.exp(-1)], rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("diffusivity", ["D", "1e-9"])
+def test_a_slow_decay_beside_fast_diffusion_is_right_or_warned_of(diffusivity, start):
+    """A number is multiplied into the stencil, and then its rounding errors no longer cancel."""
+    equation = f"dt(c) = div({diffusivity}*dr(c)) + 1e-9*(end - c)"
+    droplet = fieldfit.Problem(
+        parameters={"D": 1e-9, "end": 1 - start},
+        domain={"r": [0, 1e-6], "geometry": "sphere"},
+        fields={"c": {"equation": equation, "initial": start, "boundary": {"r_max": "dr(c) = 0"}}},
+        observables={"c": "at(c, 0)"},
+    )
+    result = fieldfit.simulate(droplet, [1e9])
+    if diffusivity == "D":
+        assert result.warnings == []
+        assert abs(result.observables["c"] - (1 - start)) == pytest.approx([np.exp(-1)], rel=1e-4)
+    else:
+        assert any("Rounding errors" in each for each in result.warnings)
