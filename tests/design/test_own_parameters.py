@@ -47,12 +47,12 @@ def test_options_without_effect_are_named():
 def test_but_none_that_only_an_earlier_one_uses():
     problem = fieldfit.Problem(
         parameters={"a": 1},
-        definitions={"offset": "0"},
+        constants={"offset": 0},
         observables={"y": {"value": "a*t + offset", "sigma": 1}},
         experiments={
             "old": {
                 "parameters": {"b": 1},
-                "definitions": {"offset": "b"},
+                "constants": {"offset": "b"},
                 "values": {"t": [0, 1], "y": [1, 2]},
             }
         },

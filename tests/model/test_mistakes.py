@@ -48,7 +48,6 @@ BAD_INPUT = {
     "event when it is time": (with_event('when = "t == 2"'), "events[1].when", "time = 2"),
     "event in each period": (with_event('when = "mod(t, 2) == 0"'), "events[1].when", "mod(t, P) < P/2"),
     "condition as a time": (with_event('time = "s > 1"'), "events[1].time", "write `when`"),
-    "no times": ([("t = [0.1, 0.2]", "")], "data", "holds inf"),
     "misspelt name": ([("at(u, 0.5)", "at(flx, 0.5)")], "observables.y", "Did you mean 'flux'"),
     "unknown key": ([("initial", "inital")], "fields.u.inital", "Did you mean 'initial'"),
     "unknown section": ([("[definitions]", "[definition]")], "definition", "Did you mean 'definitions'"),
@@ -141,3 +140,9 @@ def test_a_sphere_with_the_diffusion_of_a_slab_draws_a_warning(diffusion, warns,
 def test_a_case_of_identify_is_sent_to_its_command(capsys):
     assert main(["fit", "film"]) == 2
     assert "fieldfit identify film" in capsys.readouterr().err
+
+
+def test_data_without_times_are_told_of_steady_states(tmp_path, capsys):
+    (tmp_path / "bad.toml").write_text(GOOD.replace("t = [0.1, 0.2]", ""))
+    assert main(["fit", str(tmp_path / "bad.toml")]) == 2
+    assert "add a column t that holds inf" in capsys.readouterr().err
