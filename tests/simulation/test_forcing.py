@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 
 import fieldfit
 from fieldfit.base.internal import internal
-from fieldfit.model.preparation import prepare_model
+from fieldfit.model.preparation.prepare import prepare_model
 from fieldfit.simulation.schedule import Schedule
 from fieldfit.testing.integrators import ode
 

@@ -104,7 +104,7 @@ def test_sensitivities_are_followed_while_the_state_is_at_rest():
 
 
 def test_a_long_series_is_integrated_in_parts(monkeypatch):
-    monkeypatch.setattr("fieldfit.simulation.run._HELD", 1)
+    monkeypatch.setattr("fieldfit.simulation.runs.run._HELD", 1)
     monkeypatch.setattr("fieldfit.simulation.simulator._BATCH", 100)
     times = np.linspace(0, 2, 451)
     found = fieldfit.simulate(

@@ -5,28 +5,19 @@ H = 1 where the condition holds, and J the jump of an expression where g = 0. Th
 
     its value at the point + J (φ - H),
 
-which is continuous. At a face φ is the share of the edge on which the linear interpolant of g is positive.
-At a node it is that share weighted with the node's hat function, as in finite elements, so it sums to the
-length behind the front and has a continuous derivative. Compare Tornberg, Multi-dimensional quadrature of
-singular and discontinuous functions (2002).
-
-A field may also cross its threshold everywhere at once. So φ passes into a narrow ramp where the field is
-flat. That lies beyond the threshold as seen from the initial values: nothing changes before it is reached.
+which is continuous. `front_shares` explains φ, the share of the cell that lies behind the front.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from fieldfit.base.arrays import Array
-from fieldfit.discretization.grid import Place, Site
-from fieldfit.discretization.stencils import stencil_matrix
+from fieldfit.discretization.front_shares import Front, Shares
+from fieldfit.discretization.grid import Place
 from fieldfit.model.derivatives import order_in
 from fieldfit.model.model import NONLOCAL, Model, in_region, local_parts, varies
 from fieldfit.model.rewriting import equations_of
-from fieldfit.symbolic.calculus import is_affine, partial, solve_affine, substitute
+from fieldfit.symbolic.calculus import is_affine, partial, substitute
 from fieldfit.symbolic.comparisons import (
     COMPARISONS,
     Sampler,
@@ -44,31 +35,17 @@ from fieldfit.symbolic.expression import (
     call,
     constant,
     node,
-    outermost,
-    total,
     walk,
     where,
 )
-from fieldfit.symbolic.linear import apply
 
-_RAMP = 1e-4  # of the field's distance from the threshold
 _GUARD = 1e3  # a divisor's threshold that is this far from its initial size only keeps it from vanishing
-_FLAT = 100.0  # in widths of the ramp: across an edge that is steeper, the ramp fades out
+
 _MOST_CORNERS = 20
-_STEEPEST = 100.0
+
 _AT_ZERO = {"lt": 0.0, "le": 1.0, "sign": 0.5}
 _SWITCHING = (*COMPARISONS, "table")
 _DERIVATIVES = ("d", "div", "dt")
-
-
-@dataclass(frozen=True)
-class _Front:
-    function: Expr
-    holds: Expr
-    at_zero: float
-    """H, and its value where the function is 0, as the user's comparison has it."""
-    spreads: bool
-    """Whether its fields are coupled in space. If not, each node crosses the threshold on its own."""
 
 
 class Fronts:
@@ -76,9 +53,9 @@ class Fronts:
 
     def __init__(self, model: Model, value: Callable[[Expr, Place], Expr]) -> None:
         self._model, self._value, self._sampler = model, value, Sampler(model.inputs)
-        self._fronts: dict[Expr, _Front] = {}
+        self._fronts: dict[Expr, Front] = {}
         """By comparison."""
-        self._ramps: dict[tuple[_Front, Place], tuple[float, Array]] = {}
+        self._shares = Shares(model, value)
         written = [e.residual for e in equations_of(model)] + [o.value for o in model.observables.values()]
         for whole in {
             in_region(e, i): None for e in written if e.has(*_SWITCHING) for i in range(len(model.regions))
@@ -100,7 +77,7 @@ class Fronts:
                 continuous.add(function)
                 continue
             holds = (1 + _sharp(comparison)) / 2 if comparison.op == "sign" else _sharp(comparison)
-            self._fronts[comparison] = _Front(
+            self._fronts[comparison] = Front(
                 function, holds, _AT_ZERO[comparison.op], any(map(self._spreads, fields))
             )
 
@@ -127,7 +104,7 @@ class Fronts:
         if is_operand(e):
             return None
         plain = _plain(in_region(e, place.patch.index))
-        fronts: list[_Front] = []
+        fronts: list[Front] = []
         for front in (self._fronts[x] for x in comparisons_in(plain) if x in self._fronts):
             if not any(self._sampler.orientation(front.function, other.function) for other in fronts):
                 fronts.append(front)
@@ -145,26 +122,26 @@ class Fronts:
         for front, jump in jumps.items():
             assert jump is not None
             spreads = front.spreads or (measured and not jump.has("field"))
-            share = self._share(front, place, spreads, measured)
+            share = self._shares.of(front, place, spreads, measured)
             size = self._value(jump, place)
             correction = size * (share - self._value(front.holds, place))
             value += where(call("lt", call("abs", size), np.inf), correction, 0)
         return value
 
-    def _jump(self, e: Expr, front: _Front) -> Expr | None:
+    def _jump(self, e: Expr, front: Front) -> Expr | None:
         low, high = self._sampler.sides(e, front.function)
         return on_threshold(high - low, front.function)
 
-    def _blended(self, e: Expr, front: _Front, place: Place) -> Expr:
+    def _blended(self, e: Expr, front: Front, place: Place) -> Expr:
         low, high = (self._value(side, place) for side in self._sampler.sides(e, front.function))
-        share = self._share(front, place, front.spreads)
+        share = self._shares.of(front, place, front.spreads)
         blend = where(
             call("eq", share, 0), low, where(call("eq", share, 1), high, low + share * (high - low))
         )
         # A branch may be undefined outside its own range.
         return where(call("eq", blend, blend), blend, where(call("lt", share, 0.5), low, high))
 
-    def _as_stored(self, e: Expr, fronts: Sequence[_Front], operators: Sequence[Expr]) -> Expr | None:
+    def _as_stored(self, e: Expr, fronts: Sequence[Front], operators: Sequence[Expr]) -> Expr | None:
         """C(T) dt(T), where C jumps, as the rate of what it stores. No step can pass over any of that."""
         if [x.op for x in operators] != ["dt"] or substitute(e, {operators[0]: ZERO}) is not ZERO:
             return None
@@ -182,95 +159,6 @@ class Fronts:
             stored += capacity / slope * call("max", front.function if rises else -front.function, 0)
             smooth -= capacity * (front.holds if rises else front.holds - 1) * rate
         return self.sharp(smooth) + node("dt", stored)
-
-    def _share(self, front: _Front, place: Place, spreads: bool, measured: bool = False) -> Expr:
-        """φ. Each axis gives one, and they count by the square of the field's slope along them.
-
-        The zero of a chord is off by the order of the spacing where the field has a kink, and its derivatives
-        are even where it has none. In an equation that averages out. If the front is `measured`, each end of
-        an edge is extrapolated with the slopes on its own side (Harten's subcell resolution, 1989).
-        """
-        if len(place.sites) == 1 and place.sites[0].is_end:  # the balance of a half cell is taken there
-            nodes = place.patch.nodes
-            return apply(nodes.end_selection(0, place.sites[0]), self._share(front, nodes, spreads))
-        nodes = _nodes_of(place)
-        width, side = self._ramp(front, nodes)
-        g = self._value(front.function, nodes)
-        ramp = call("min", 1, call("max", 0, g / width + constant(side)))
-        axes = [i for i, site in enumerate(place.sites) if site is Site.FACES][:1]
-        axes = axes or [i for i, site in enumerate(place.sites) if site is Site.NODES and spreads]
-        shares, weights = [], []
-        for i in axes:
-            axis = place.patch.axes[i]
-            ends = nodes.along(i, axis.to_faces(1.0, 0.0)), nodes.along(i, axis.to_faces(0.0, 1.0))
-            a, b = (apply(end, g) for end in ends)
-            if measured and len(axis.spacing) > 1:
-                a, b = _over_own_slopes(a, b, width, i, place.moved(i, Site.FACES))
-            # A front passes the ramp within one time step, where the sensitivities would miss its part.
-            flat = width * (_FLAT * width / (_FLAT * width + call("abs", a - b))) ** 2
-            size = call("abs", a) + call("abs", b) + flat
-            edge = (
-                call("max", a, 0) + call("max", b, 0) + flat * apply((ends[0] + ends[1]) / 2, ramp)
-            ) / size
-            if place.sites[i] is Site.FACES:
-                return edge
-            lengths = axis.to_faces(axis.spacing, axis.spacing).sum(axis=0)
-            back = [
-                place.moved(i, Site.FACES).along(i, (sparse.diags_array(1 / lengths) @ part.T).tocsr())
-                for part in (axis.to_faces(axis.spacing, 0.0), axis.to_faces(0.0, axis.spacing))
-            ]
-            tilt = edge * (1 - edge) * (a - b) / size
-            shares.append(apply(back[0], edge + tilt) + apply(back[1], edge - tilt))
-            weights.append(1 + apply(back[0] + back[1], ((a - b) / max(width, 1e-60)) ** 2))
-        if len(shares) < 2:
-            return shares[0] if shares else ramp
-        return total(w * share for w, share in zip(weights, shares, strict=True)) / total(weights)
-
-    def _ramp(self, front: _Front, nodes: Place) -> tuple[float, Array]:
-        """Its width, and its value on the threshold at each node."""
-        if (front, nodes) not in self._ramps:
-            model, function = self._model, front.function
-            unknowns = {
-                x: {**model.fields, **model.states}[x.value] for x in outermost(function, "field", "state")
-            }
-            initial = {x: unknown.initial for x, unknown in unknowns.items()}
-
-            def at_start(e: Expr, values: dict[Expr, Expr]) -> Array:
-                on_grid = self._value(substitute(e, initial | values), nodes)
-                found = evaluate(on_grid, model.inputs, model.t_start) + np.zeros(nodes.size)
-                return np.where(np.isfinite(found), found, 0.0)
-
-            given = [
-                solve_affine({x: condition.residual})
-                for x, unknown in unknowns.items()
-                for condition in unknown.boundary.values()
-                if not condition.residual.has(*_DERIVATIVES)
-            ]
-            with np.errstate(all="ignore"):
-                first = at_start(function, {})
-                distance = max(
-                    np.abs(each).max() for each in (first, *(at_start(function, v) for v in given))
-                )
-                level = np.abs(at_start(function, dict.fromkeys(local_parts(function, "field"), ZERO))).max()
-            width = _RAMP * min([each for each in (distance, level) if each] or [1e-140])
-            side = np.where(first == 0, front.at_zero, first > 0)
-            self._ramps[front, nodes] = float(width), side
-        return self._ramps[front, nodes]
-
-
-def _over_own_slopes(a: Expr, b: Expr, width: float, i: int, faces: Place) -> tuple[Expr, Expr]:
-    """The values at the two ends of each edge, each divided by its side's slope as a share of the chord's."""
-    axis, rise = faces.patch.axes[i], b - a
-    points, numbers = axis.points(Site.FACES), np.arange(len(axis.spacing))
-    scaled = []
-    for value, side, first in ((a, -1, numbers - 2), (b, 1, numbers + 1)):
-        slopes = stencil_matrix(points, points + side * axis.spacing / 4, first, 2, periodic=axis.periodic)
-        rises = sparse.diags_array(axis.spacing) @ slopes @ sparse.diags_array(1 / axis.spacing)
-        share = 1 + (apply(faces.along(i, rises.tocsr()), rise) - rise) * call("sign", rise) / (
-            call("abs", rise) + width
-        )
-        scaled.append(value / call("min", _STEEPEST, call("max", 1 / _STEEPEST, share)))
-    return scaled[0], scaled[1]
 
 
 def _is_guard(model: Model, comparison: Expr, e: Expr) -> bool:
@@ -316,7 +204,3 @@ def _plain(e: Expr) -> Expr:
 def _sharp(comparison: Expr) -> Expr:
     """The same, with an idle + 0 that no user's comparison has. So it is not taken for a front again."""
     return node(comparison.op, *(node("add", x, ZERO) if x.has("field") else x for x in comparison.args))
-
-
-def _nodes_of(place: Place) -> Place:
-    return Place(place.patch, tuple(Site.NODES if site is Site.FACES else site for site in place.sites))

@@ -12,7 +12,7 @@ import numpy as np
 from fieldfit.base.arrays import Array
 from fieldfit.base.findings import Code, CodedWarning
 from fieldfit.base.internal import internal
-from fieldfit.model.tables import Table
+from fieldfit.model.tables.reading import Table
 from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.simulation import Simulation
 from fieldfit.simulation.simulator import inputs_of

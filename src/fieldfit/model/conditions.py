@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldfit.model import high_order_conditions
 from fieldfit.model.derivatives import coefficient, order_in, order_in_time, with_dt_inside
 from fieldfit.model.model import Equation, Model, Unknown, in_region, local_parts
+from fieldfit.model.reduction import high_order_conditions
 from fieldfit.symbolic.expression import ZERO, Expr, call, node, total
 
 

@@ -9,7 +9,7 @@ from fieldfit.base.errors import suggest
 from fieldfit.base.findings import CodedWarning
 from fieldfit.base.section import Section
 from fieldfit.model.scope import Function, Scope
-from fieldfit.model.tables import read_table
+from fieldfit.model.tables.reading import read_table
 from fieldfit.symbolic.expression import node
 from fieldfit.symbolic.parser import KEYWORDS, mentioned
 

@@ -14,11 +14,11 @@ from fieldfit.base.parameters import Parameter
 from fieldfit.base.section import Section
 from fieldfit.data import DATA_KEYS, Measurements, read_measurements
 from fieldfit.model.documents import Document, locate, merge_documents, parse_document
-from fieldfit.model.fitted_tables import with_tables_spelled_out
 from fieldfit.model.inheritance import Inheritance, resolve_inheritance
 from fieldfit.model.model import Model
 from fieldfit.model.reader import read_model
 from fieldfit.model.rows import columns_of, depends_on_time
+from fieldfit.model.tables.fitted import with_tables_spelled_out
 
 _SECTIONS = (
     "format",

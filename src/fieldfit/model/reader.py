@@ -11,7 +11,6 @@ from fieldfit.base.section import Section
 from fieldfit.model import hints
 from fieldfit.model.checks import check, check_rates, ignored_curvature
 from fieldfit.model.conditions import with_conditions_checked
-from fieldfit.model.fitted_tables import with_smoothness
 from fieldfit.model.model import (
     Constraint,
     Equation,
@@ -27,11 +26,12 @@ from fieldfit.model.model import (
 from fieldfit.model.names import define_names
 from fieldfit.model.parameters import read_parameter
 from fieldfit.model.point_sources import with_point_sources_checked
+from fieldfit.model.reduction.space_order import of_second_order_in_space
+from fieldfit.model.reduction.split_forms import with_split_forms_joined
+from fieldfit.model.reduction.time_order import of_first_order_in_time
 from fieldfit.model.rings import check_rings
 from fieldfit.model.scope import Scope, settled
-from fieldfit.model.space_order import of_second_order_in_space
-from fieldfit.model.split_forms import with_split_forms_joined
-from fieldfit.model.time_order import of_first_order_in_time
+from fieldfit.model.tables.fitted import with_smoothness
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import ZERO, Expr, constant, names, node
 from fieldfit.symbolic.parser import mentioned

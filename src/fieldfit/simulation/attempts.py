@@ -13,10 +13,11 @@ from fieldfit.model.model import Model
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Dynamics
 from fieldfit.simulation.extent import Extent
+from fieldfit.simulation.guesses import Guess, Guesser
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.readout import Readout
-from fieldfit.simulation.scales import Guess, Scales
+from fieldfit.simulation.scales import Scales
 from fieldfit.simulation.stability import fastest_rate
 
 _MOST_ATTEMPTS = 8
@@ -54,6 +55,7 @@ class Attempts:
             if safeguards.scaled
             else None
         )
+        self._guesser = Guesser(dynamics.compiled, dynamics.owners, discrete, auxiliary)
         self._parameter_sizes = np.array([typical_size(model.parameters[name]) for name in model.free])
         self._t_start = model.t_start
         self._reference: Guess | None = None
@@ -63,7 +65,7 @@ class Attempts:
         """Whether the last run found it so. The next one probably will."""
         if self._scales:
             with suppress(Inconsistent):  # the first run reports it
-                self._reference = self._guess(self._scales, self._start)
+                self._reference = self._guess(self._start)
 
     def settle(
         self,
@@ -86,7 +88,7 @@ class Attempts:
         """The start of the last run, which had scales, and how far each unknown could be expected to move."""
         assert self._scales and self._extent.start is not None
         horizon = self._dynamics.schedule.horizon(self._start, self._readout.times) - self._t_start
-        return self._extent.start, self._scales.typical_change(self._dynamics.system, self._extent, horizon)
+        return self._extent.start, self._guesser.typical_change(self._dynamics.system, self._extent, horizon)
 
     def coarseness(self) -> float:
         """The share of an unknown that the last run left to rounding errors."""
@@ -113,13 +115,13 @@ class Attempts:
         inputs: Mapping[str, float],
         whole: bool,
     ) -> Prediction | Failure:
-        scales.begin(self._reference or self._guess(scales, inputs), integrator.rtol, integrator.atol)
+        scales.begin(self._reference or self._guess(inputs), integrator.rtol, integrator.atol)
         result = self._in_suitable_form(attempt)
         if not whole:
             return result
         if raised := isinstance(result, Failure) and result.time is not None and not result.out_of_steps:
             # Rounding errors may be larger than was guessed, at these parameters or later in the run.
-            scales.begin(self._guess(scales, inputs), integrator.rtol, integrator.atol)
+            scales.begin(self._guess(inputs), integrator.rtol, integrator.atol)
             if not scales.multiply(_RAISING) or isinstance(
                 looser := self._in_suitable_form(attempt), Failure
             ):
@@ -148,7 +150,7 @@ class Attempts:
         sizes = self._readout.largest(np.abs(result.values))
         return bool(((result.noise > _SWAMPED * rtol * sizes) & (sizes > 0)).any())
 
-    def _guess(self, scales: Scales, inputs: Mapping[str, float]) -> Guess:
+    def _guess(self, inputs: Mapping[str, float]) -> Guess:
         dynamics, n = self._dynamics, self._dynamics.system.size
         dynamics.prepare(inputs, np.diag(self._parameter_sizes))
         times, board = self._readout.times, dynamics.switchboard
@@ -168,13 +170,13 @@ class Attempts:
                 after = dynamics.jumps[event].values(np.array([interval.begin]), interval.inside, start[None])
                 jumped = np.fmax(jumped, np.abs(after[0] - start))
             some = [*intervals[:3], *intervals[3 :: 1 + len(intervals) // 5]]
-            guess = scales.guess(dynamics.system, start, jumped, thresholds, some)
+            guess = self._guesser.guess(dynamics.system, start, jumped, thresholds, some)
             if times[-1] < np.inf:
                 return guess
             dynamics.compiled.set_clock(*clock)
             wait = 1e6 / (fastest_rate(dynamics.system, start, 0 * start) or 1e6)
             some.append(replace(intervals[-1], end=intervals[-1].end + wait))
-            final = scales.guess(dynamics.system, start, jumped, thresholds, some)
+            final = self._guesser.guess(dynamics.system, start, jumped, thresholds, some)
             # So long a step magnifies the rounding of what is conserved, which finite times must not feel.
             return replace(final, rounding=guess.rounding) if guess.rounding.any() else final
 

@@ -10,7 +10,7 @@ from fieldfit.base.arrays import Array
 from fieldfit.base.errors import InputError
 from fieldfit.discretization.discretizer import Discretization
 from fieldfit.kernels.runtime.outputs import Outputs
-from fieldfit.model.preparation import Prepared
+from fieldfit.model.preparation.prepare import Prepared
 from fieldfit.simulation.conservative import ConservativeForm
 from fieldfit.simulation.consistency import Consistency
 from fieldfit.simulation.extent import Extent

@@ -10,7 +10,7 @@ from scipy import sparse
 from fieldfit.base.arrays import Array, Indices, Mask
 from fieldfit.discretization.discretizer import Discretization
 from fieldfit.kernels.runtime.outputs import Outputs
-from fieldfit.model.preparation import Prepared
+from fieldfit.model.preparation.prepare import Prepared
 from fieldfit.symbolic.linear import apply
 
 _ROUNDING = 4 * float(np.finfo(float).eps)

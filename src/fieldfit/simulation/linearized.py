@@ -23,13 +23,13 @@ from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Segment
 from fieldfit.simulation.integrator import Integrator, Task
 from fieldfit.simulation.prediction import Prediction
+from fieldfit.simulation.runs.trail import Passage
 from fieldfit.simulation.sensitivity_jump import SensitivityJump, SensitivityJumps
 from fieldfit.simulation.shooting_interval import IntervalSimulation
 from fieldfit.simulation.simulation import Simulation
 from fieldfit.simulation.simulator import EVER, inputs_of
 from fieldfit.simulation.sweeper import Sweeper
 from fieldfit.simulation.system import System
-from fieldfit.simulation.trail import Passage
 
 
 class Readings(NamedTuple):
@@ -70,7 +70,7 @@ class Linearized:
 
     @classmethod
     def of(cls, simulation: Simulation, integrator: Integrator, parameters: Array) -> "Linearized | Failure":
-        """Run the simulation once, exactly as `simulation.run` would."""
+        """Run the simulation once, exactly as `simulation.runs.run` would."""
         if isinstance(simulation, IntervalSimulation):
             message = "this provider sweeps whole simulations, not the intervals of multiple shooting."
             raise InputError(f"{message} Choose internal or forward.", "method.sensitivity")

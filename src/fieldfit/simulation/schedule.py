@@ -10,7 +10,7 @@ import numpy as np
 from fieldfit.base.arrays import Array
 from fieldfit.base.failure import Failure
 from fieldfit.model.model import Model
-from fieldfit.model.switching import Switches
+from fieldfit.model.preparation.time_switches import Switches
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.forcing import Cells, Forcing, SwitchingFunction, TooManySwitches
 from fieldfit.symbolic.calculus import partial, substitute

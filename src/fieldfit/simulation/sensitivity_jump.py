@@ -20,7 +20,7 @@ from fieldfit.base.arrays import Array, Indices, Mask
 from fieldfit.base.failure import Failure
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Dynamics
-from fieldfit.simulation.trail import Passage
+from fieldfit.simulation.runs.trail import Passage
 from fieldfit.symbolic.linear import Matrix, selection
 
 

@@ -11,7 +11,7 @@ from fieldfit.base.failure import Failure
 from fieldfit.simulation.dynamics import Segment, ShootingInterval
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
-from fieldfit.simulation.run import follow
+from fieldfit.simulation.runs.run import follow
 from fieldfit.simulation.simulation import Simulation
 from fieldfit.simulation.simulator import inputs_of
 

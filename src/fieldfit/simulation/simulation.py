@@ -13,9 +13,9 @@ from fieldfit.base.failure import Failure
 from fieldfit.base.findings import Code, CodedWarning, attributed
 from fieldfit.discretization.discretizer import Discretization, Discretizer
 from fieldfit.kernels.runtime.outputs import Outputs
-from fieldfit.model.hidden_constraints import with_constraints_exposed
 from fieldfit.model.model import Model
-from fieldfit.model.preparation import Prepared, prepare_model
+from fieldfit.model.preparation.hidden_constraints import with_constraints_exposed
+from fieldfit.model.preparation.prepare import Prepared, prepare_model
 from fieldfit.simulation.attempts import Attempts, Safeguards
 from fieldfit.simulation.dynamics import Dynamics
 from fieldfit.simulation.integrator import Integrator

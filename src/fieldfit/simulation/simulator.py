@@ -14,8 +14,8 @@ from fieldfit.simulation.dynamics import Dynamics, Segment
 from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.prediction import Prediction
 from fieldfit.simulation.readout import Readout
-from fieldfit.simulation.run import follow
-from fieldfit.simulation.trail import Passage
+from fieldfit.simulation.runs.run import follow
+from fieldfit.simulation.runs.trail import Passage
 
 EVER = 1e30  # stands for the time inf in an observable
 _BATCH = 4_000_000  # numbers held at once for a batch of output times

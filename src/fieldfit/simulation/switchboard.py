@@ -1,14 +1,15 @@
 """The modes of a model's switches and the conditions of its events, as they stand in a state.
 
-`model.modes` explains them. An event counts how often its condition has changed, so an odd count says that
-it held when it was last looked at. All of that is part of y, and a state therefore tells all about a moment.
+`model.preparation.modes` explains them. An event counts how often its condition has changed, so an odd count
+says that it held when it was last looked at. All of that is part of y, and a state therefore tells all about
+a moment.
 """
 
 import numpy as np
 
 from fieldfit.base.arrays import Array, Mask
 from fieldfit.discretization.discretizer import Discretization
-from fieldfit.model.preparation import Prepared
+from fieldfit.model.preparation.prepare import Prepared
 from fieldfit.simulation.hidden import HiddenRows, Monitor, Reading
 
 ON_LEVEL = 3.0

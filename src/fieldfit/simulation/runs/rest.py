@@ -13,9 +13,9 @@ import numpy as np
 from fieldfit.base.arrays import Array, largest_of_each
 from fieldfit.base.failure import Failure
 from fieldfit.simulation.consistency import Inconsistent
-from fieldfit.simulation.course import Course
+from fieldfit.simulation.runs.course import Course
+from fieldfit.simulation.runs.trail import Leap
 from fieldfit.simulation.stability import fastest_rate, growing_disturbance
-from fieldfit.simulation.trail import Leap
 
 _GROWTH, _MOST_PIECES = 8.0, 40
 _PATIENCE = {True: 8_000, False: 60_000}  # evaluations in one piece: for a start, and for a measurement

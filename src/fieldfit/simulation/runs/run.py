@@ -12,14 +12,14 @@ import numpy as np
 from fieldfit.base.arrays import Array
 from fieldfit.base.failure import Failure
 from fieldfit.simulation.consistency import Inconsistent
-from fieldfit.simulation.course import Course
 from fieldfit.simulation.dynamics import Dynamics, Segment, ShootingInterval
-from fieldfit.simulation.history import History
 from fieldfit.simulation.integrator import Integrator
-from fieldfit.simulation.rest import Rest
+from fieldfit.simulation.runs.course import Course
+from fieldfit.simulation.runs.history import History
+from fieldfit.simulation.runs.rest import Rest
+from fieldfit.simulation.runs.trail import Passage
+from fieldfit.simulation.runs.watch import APPROACH, Watch
 from fieldfit.simulation.schedule import SmoothInterval
-from fieldfit.simulation.trail import Passage
-from fieldfit.simulation.watch import APPROACH, Watch
 
 _HELD = 16_000_000  # numbers in one trajectory; a longer one is integrated in parts
 _NO_TIMES = np.zeros(0)

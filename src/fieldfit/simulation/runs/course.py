@@ -16,7 +16,7 @@ from fieldfit.kernels.runtime.outputs import Outputs
 from fieldfit.simulation.consistency import Inconsistent, Start
 from fieldfit.simulation.dynamics import Dynamics
 from fieldfit.simulation.integrator import Integrator, Task
-from fieldfit.simulation.trail import Leap, Passage, Round
+from fieldfit.simulation.runs.trail import Leap, Passage, Round
 
 _MOST_ROUNDS = 100  # of events that set each other off at one moment
 _NOT_FINITE = (

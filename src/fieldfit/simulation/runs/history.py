@@ -1,4 +1,4 @@
-"""The past of a delayed quantity during one run, and the polynomial that stands for it: see `model.delays`.
+"""The past of a delayed quantity during one run, and the polynomial that stands for it: see `model.preparation.delays`.
 
 Each piece of the run is sampled in arcs, which are split until a polynomial fits each. One lag later as many
 arcs as one polynomial fits are taken together. So a jump or a kink of the past becomes a break point, which
@@ -15,10 +15,10 @@ from numpy.polynomial.chebyshev import chebvander
 
 from fieldfit.base.arrays import Array
 from fieldfit.base.failure import Failure
-from fieldfit.model.delays import DEGREE, Delay
+from fieldfit.model.preparation.delays import DEGREE, Delay
 from fieldfit.simulation.consistency import Inconsistent
-from fieldfit.simulation.course import Course
 from fieldfit.simulation.hidden import Monitor
+from fieldfit.simulation.runs.course import Course
 from fieldfit.symbolic.calculus import partial
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import node

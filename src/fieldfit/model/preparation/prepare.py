@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from fieldfit.model.delays import Delay, with_delays
 from fieldfit.model.model import PHASE, Model
-from fieldfit.model.modes import Modes, with_modes
+from fieldfit.model.preparation.delays import Delay, with_delays
+from fieldfit.model.preparation.modes import Modes, with_modes
+from fieldfit.model.preparation.steady import with_steady_phase
+from fieldfit.model.preparation.time_switches import Switches, with_switches_found
 from fieldfit.model.rewriting import Hidden
-from fieldfit.model.steady import with_steady_phase
-from fieldfit.model.switching import Switches, with_switches_found
 
 
 @dataclass(frozen=True)

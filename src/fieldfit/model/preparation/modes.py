@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from fieldfit.model.model import PHASE, Event, Model, Unknown, depends_on_position, follows_unknowns
+from fieldfit.model.preparation.sliding import Blender
 from fieldfit.model.rewriting import Hidden, equations_of, with_equations, with_events, with_observables
-from fieldfit.model.sliding import Blender
 from fieldfit.symbolic.calculus import substitute
 from fieldfit.symbolic.comparisons import COMPARISONS, Sampler, as_comparisons, switching_function
 from fieldfit.symbolic.expression import (

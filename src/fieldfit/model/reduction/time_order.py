@@ -8,8 +8,8 @@ condition fixes u, dt(u) = v would raise the index, so the condition's time deri
 from dataclasses import replace
 
 from fieldfit.model.derivatives import coefficient, expanded, order_in, order_in_time
-from fieldfit.model.jumps import check_no_jump
 from fieldfit.model.model import Equation, Event, Model, Unknown, in_region, local_parts, varies
+from fieldfit.model.reduction.jumps import check_no_jump
 from fieldfit.model.rewriting import expressions_of, with_expressions
 from fieldfit.symbolic.calculus import is_affine, solve_affine, tangent
 from fieldfit.symbolic.expression import (

@@ -1,7 +1,8 @@
 """The switches on the solution during one run: where the next one is, and the passage through it.
 
 A zero of g(t, y, p) moves by -(g_y S + g_p) / g', where g' is the rate of g on the side that is left. It is
-then a break point like any other. Where the solution turns back at once, it slides: see `model.modes`.
+then a break point like any other. Where the solution turns back at once, it slides: see
+`model.preparation.modes`.
 """
 
 from collections import deque
@@ -13,9 +14,9 @@ import numpy as np
 from fieldfit.base.arrays import Array, Mask
 from fieldfit.base.failure import Failure
 from fieldfit.simulation.consistency import Inconsistent
-from fieldfit.simulation.course import Course
 from fieldfit.simulation.hidden import Reading
-from fieldfit.simulation.location import Scouting, first_zero
+from fieldfit.simulation.runs.course import Course
+from fieldfit.simulation.runs.location import Scouting, first_zero
 from fieldfit.simulation.switchboard import ON_LEVEL, Switchboard
 
 APPROACH = 1 - 2e-4 * np.arange(2, -1, -1)

@@ -12,7 +12,7 @@ from fieldfit.base.section import Section
 from fieldfit.data import TABLE_KEYS, read_columns
 from fieldfit.model.documents import TABLE_SHAPE
 from fieldfit.model.scope import Scope
-from fieldfit.model.table_layout import LONG, Layout
+from fieldfit.model.tables.layout import LONG, Layout
 from fieldfit.symbolic.expression import Expr, call
 from fieldfit.symbolic.piecewise import Piecewise
 

@@ -1,0 +1,1 @@
+"""Switches, delays and steady starts, in terms of ordinary states and observables."""

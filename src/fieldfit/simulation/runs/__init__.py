@@ -1,0 +1,1 @@
+"""One run through time, with all that happens at its break points."""
