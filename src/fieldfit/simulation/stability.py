@@ -40,17 +40,21 @@ def fastest_rate(system: System, state: Array, rate: Array) -> float:
 
 
 def _matched_rows(mass: Matrix, jacobian: Matrix) -> Indices:
-    """For each unknown the equation that determines it: as many rates as may be, and the largest product."""
-    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+    """For each unknown an equation that determines it: its own if that will do, and first by the rates."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching
 
-    gains = []
-    for matrix, bonus in ((mass, 1e4), (jacobian, 1e3)):
-        gains.append(gain := matrix.copy())
-        gain.data = bonus + np.log(np.nan_to_num(gain.data).clip(1e-300))
-    gains[0].data[mass.data == 0] = 1.0
-    best = sparse.csr_array(gains[0].maximum(gains[1]).T)
-    best.indices, best.indptr = best.indices.astype(np.int32), best.indptr.astype(np.int32)
-    return np.asarray(min_weight_full_bipartite_matching(best, maximize=True)[1], np.int64)
+    own = np.where(mass.sum(axis=1) > 0, mass.diagonal(), jacobian.diagonal() * (mass.sum(axis=0) == 0)) > 0
+    rows = np.where(own, np.arange(len(own)), -1)
+    for matrix in (mass, jacobian, None):
+        free, columns = np.setdiff1d(np.arange(len(own)), rows), np.flatnonzero(rows < 0)
+        if matrix is None or not len(free):
+            rows[columns] = free
+            break
+        part = sparse.csr_array(matrix[free][:, columns] > 0)
+        part.indices, part.indptr = part.indices.astype(np.int32), part.indptr.astype(np.int32)
+        found = maximum_bipartite_matching(part, perm_type="row")
+        rows[columns[found >= 0]] = free[found[found >= 0]]
+    return rows
 
 
 def growing_disturbance(system: System, sizes: Array, fastest: float) -> Array | None:

@@ -1,4 +1,4 @@
-"""The past of a delayed quantity during one run, and the polynomial that stands for it: see `model.preparation.delays`.
+"""The past of a delayed quantity during one run, and the polynomial that stands for it.
 
 Each piece of the run is sampled in arcs, which are split until a polynomial fits each. One lag later as many
 arcs as one polynomial fits are taken together. So a jump or a kink of the past becomes a break point, which
