@@ -53,8 +53,8 @@ class Guesser:
         self._crossed = bool(elsewhere.any())
         row, column = compiled.jacobian.rows, compiled.jacobian.columns
         undamped = ~np.isin(column, column[self._subjects[row] == column])
-        self._swings = bool((undamped & has_rate[column] & ~discrete[column]).any())
-        """Whether an unknown acts on others but not on its own rate, as a position does."""
+        self._swings = np.isin(np.arange(len(owners)), column[undamped]) & has_rate & ~discrete
+        """The unknowns that act on others but not on their own rate, as a position does."""
 
     def _largest(self, values: Array) -> Array:
         return largest_of_each(np.abs(values), self._owners)
@@ -89,7 +89,7 @@ class Guesser:
             if not unsettled.any() or not change.any():
                 break
             point = np.where(at_zero, change, start)
-        if self._swings:
+        if self._swings.any():
             swing = self._rounding_of_swings(system, start, change, max(i.end - i.begin for i in intervals))
         real &= self._is_signal
         signal = self._largest(np.abs(start) + change + swing)
@@ -105,7 +105,7 @@ class Guesser:
 
     def _rounding_of_swings(self, system: System, start: Array, change: Array, longest: float) -> Array:
         """A velocity feels the rounding of its position most in a step of about one period."""
-        state, found = np.abs(start) + change, np.zeros(len(start))
+        state, found = (np.abs(start) + change) * self._swings, np.zeros(len(start))
         rate = fastest_rate(system, start, 0 * start)
         noise = self._noise(system, state)
         for shift in rate * 0.03 ** np.arange(6):
