@@ -16,6 +16,7 @@ from fieldfit.simulation.consistency import Consistency
 from fieldfit.simulation.extent import Extent
 from fieldfit.simulation.form import Form
 from fieldfit.simulation.hidden import HiddenRows, Monitor
+from fieldfit.simulation.integrator import Integrator
 from fieldfit.simulation.schedule import Schedule, SmoothInterval
 from fieldfit.simulation.storage import Storage
 from fieldfit.simulation.structure import analyze
@@ -107,6 +108,12 @@ class Dynamics:
     def controlled(self) -> Array:
         """1 for each unknown whose error the integrator controls, and 0 for the others."""
         return np.asarray(self.compiled.controlled, dtype=float)
+
+    def nudge(self, integrator: Integrator) -> tuple[Array | float, Array]:
+        """y * growth + shift is y moved by its tolerances. The hidden unknowns are exact."""
+        own = ~self.hidden.mask if self.prepared.hidden else 1.0
+        shift = integrator.atol * self.compiled.sizes - integrator.rtol * self.compiled.origins
+        return 1 + integrator.rtol * own, shift * own
 
     def key_of(self, row: int) -> str:
         conditions = (key for key, rows in self.discretization.conditions if row in rows)

@@ -27,7 +27,7 @@ from fieldfit.simulation.runs.trail import Passage
 from fieldfit.simulation.sensitivity_jump import SensitivityJump, SensitivityJumps
 from fieldfit.simulation.shooting_interval import IntervalSimulation
 from fieldfit.simulation.simulation import Simulation
-from fieldfit.simulation.simulator import EVER, inputs_of
+from fieldfit.simulation.simulator import inputs_of
 from fieldfit.simulation.sweeper import Sweeper
 from fieldfit.simulation.system import System
 
@@ -194,7 +194,7 @@ class _Recorder:
         for segment in simulator.segments(self._integrator, inputs, none, self._trail):
             if isinstance(segment, Segment):
                 first, stop = segment.first, segment.first + len(segment.states)
-                times = simulator.readout.times[first:stop].clip(max=EVER)
+                times = simulator.times[first:stop]
                 _, found = simulator.outputs.jacobian(times, segment.inside, segment.states)
                 for slopes, at in zip(self.slopes, (self.layout.by_state, self.layout.direct), strict=True):
                     own = slice(at.starts[first], at.starts[stop])

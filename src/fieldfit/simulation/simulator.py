@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from fieldfit.simulation.readout import Readout
 from fieldfit.simulation.runs.run import follow
 from fieldfit.simulation.runs.trail import Passage
 
-EVER = 1e30  # stands for the time inf in an observable
+_EVER = 1e30  # stands for the time inf in an observable
 _BATCH = 4_000_000  # numbers held at once for a batch of output times
 
 
@@ -35,6 +36,11 @@ class Simulator:
     readout: Readout
     outputs: Outputs
     attempts: Attempts | None
+
+    @cached_property
+    def times(self) -> Array:
+        """Those of the readout, as the observables get them."""
+        return self.readout.times.clip(max=_EVER)
 
     def run(
         self,
@@ -56,9 +62,9 @@ class Simulator:
         each unknown were off by a hundred thousand rounding errors."""
         if not self.attempts:
             return np.zeros((2, self.readout.size))
-        (start, change), times = self.attempts.typical_change(), self.readout.times.clip(max=EVER)
+        (start, change), times = self.attempts.typical_change(), self.times
         shares = (times - self.model.t_start) / (
-            (times[times < EVER].max(initial=self.model.t_start) - self.model.t_start) or 1.0
+            (times[times < _EVER].max(initial=self.model.t_start) - self.model.t_start) or 1.0
         )
         shares, change = shares.clip(max=1.0), change * (own := ~self.attempts.hidden)
         none, found = np.zeros((len(self.model.free), 0)), []
@@ -89,15 +95,13 @@ class Simulator:
         values, moved_values, derivatives = table[:, 0], table[:, 1], table[:, 2:]
         snapshots: list[tuple[float, Array]] = []
         batch = max(1, _BATCH // (self.outputs.width * (1 + len(directions))))
-        scales = self.dynamics and self.dynamics.compiled
-        own = ~self.dynamics.hidden.mask if self.dynamics else False
-        shift = (integrator.atol * scales.sizes - integrator.rtol * scales.origins) * own if scales else 0.0
+        growth, shift = self.dynamics.nudge(integrator) if self.dynamics else (1.0, 0.0)
         for segment in segments:
             if isinstance(segment, Failure):
                 return segment
             for i in range(0, len(segment.states), batch):
                 first, states = segment.first + i, segment.states[i : i + batch]
-                times = readout.times[first : first + len(states)].clip(max=EVER)
+                times = self.times[first : first + len(states)]
                 terms = slice(*readout.moments.searchsorted([first, first + len(states)]))
                 at = (readout.moments[terms] - first, readout.columns[terms])
                 if directions.size:
@@ -110,17 +114,15 @@ class Simulator:
                     outputs = self.outputs.values(times, segment.inside, states)
                 values[terms] = outputs[at]
                 if self.dynamics:
-                    moved = states * (1 + integrator.rtol * own) + shift
+                    moved = states * growth + shift
                     moved_values[terms] = self.outputs.values(times, segment.inside, moved)[at]
             if len(snapshots) < 8:
                 last = len(segment.states) - 1
                 snapshots += [
-                    (
-                        min(readout.times[segment.first + i], EVER),
-                        np.nan_to_num(segment.states[i], posinf=0.0, neginf=0.0),
-                    )
-                    for i in {last // 4, last}
+                    (self.times[segment.first + i], segment.states[i].copy()) for i in {last // 4, last}
                 ]
+        if snapshots and self.times[-1] == _EVER:  # a sum may have grown without bound
+            snapshots = [(t, np.where(np.isinf(state), 0.0, state)) for t, state in snapshots]
         table = readout.sums @ table
         known = np.isfinite(table[:, :2]).all(axis=1) & bool(self.dynamics)
         noise = np.abs(np.subtract(table[:, 1], table[:, 0], out=np.zeros(len(table)), where=known))

@@ -5,6 +5,7 @@ whether an expression is continuous across them, is told from values at arbitrar
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,9 +79,13 @@ class Sampler:
     """
 
     def __init__(self, inputs: Mapping[str, float]) -> None:
-        self._inputs, self._random = inputs, np.random.default_rng(0)
+        self._inputs = inputs
         self._drawn: dict[Expr, Any] = {}
         self._orientations: dict[Expr, Array] = {}
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
     def values(self, e: Expr, loose: Iterable[Expr] = ()) -> Array:
         """The `loose` parts count as operands."""

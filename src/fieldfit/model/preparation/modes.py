@@ -32,7 +32,7 @@ from fieldfit.symbolic.expression import (
 )
 
 MOST_CORNERS = 100  # of a step table of the solution, each of which is a switch
-_SWITCHING = (*COMPARISONS, "eq", "floor", "table")
+SWITCHING = (*COMPARISONS, "eq", "floor", "table")
 _SIDES = ("before", "after")
 _PARTIAL = ("sqrt", "pow", "log", "log10", "log1p", "asin", "acos", "acosh", "atanh")
 
@@ -128,11 +128,11 @@ class _Locker:
 
         def untouched(x: Expr) -> Expr | None:
             # What is stored must stay a function of the unknowns, or a switch would create or destroy it.
-            return x if x.op == "dt" or not (x.has(*_SWITCHING) and x.has("field", "state")) else None
+            return x if x.op == "dt" or not (x.has(*SWITCHING) and x.has("field", "state")) else None
 
         def combine(x: Expr, args: list[Expr]) -> Expr:
             new = rebuild(x, args)
-            if x.op in _SWITCHING and x.args[-1] is not PHASE:
+            if x.op in SWITCHING and x.args[-1] is not PHASE:
                 return self._switch(new, key, slides, adds) or new
             is_locked = x.op == "where" and args[0] is not x.args[0]
             if is_locked and x.has(*_PARTIAL) and not x.has("dt", "d", "div"):
@@ -168,7 +168,7 @@ class _Locker:
         return points
 
     def _switch(self, e: Expr, key: str, slides: bool, adds: bool) -> Expr | None:
-        if e.op not in _SWITCHING or e.has("variable"):
+        if e.op not in SWITCHING or e.has("variable"):
             return None
         local = e.args[0] if e.op in ("floor", "table") else switching_function(e)
         function = local

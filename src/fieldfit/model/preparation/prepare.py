@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from fieldfit.model.model import PHASE, Model
 from fieldfit.model.preparation.delays import Delay, with_delays
-from fieldfit.model.preparation.modes import Modes, with_modes
+from fieldfit.model.preparation.modes import SWITCHING, Modes, with_modes
 from fieldfit.model.preparation.steady import with_steady_phase
 from fieldfit.model.preparation.time_switches import Switches, with_switches_found
-from fieldfit.model.rewriting import Hidden
+from fieldfit.model.rewriting import Hidden, expressions_of
+from fieldfit.symbolic.expression import ZERO
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,11 @@ class Prepared:
 
 def prepare_model(model: Model) -> Prepared:
     hidden = Hidden()
-    model, delays = with_delays(model, hidden)
-    model, modes = with_modes(model, hidden, [f"{delay.name} value" for delay in delays])
+    written = [e for _, e, _ in expressions_of(model)]
+    model, delays = with_delays(model, hidden) if any(e.has("delay") for e in written) else (model, [])
+    modes = Modes()
+    if any(e.has(*SWITCHING) for e in written) or any(event.when is not ZERO for event in model.events):
+        model, modes = with_modes(model, hidden, [f"{delay.name} value" for delay in delays])
     smooth, switches = with_switches_found(model, hidden)
     if model.starts_steady:
         smooth = with_steady_phase(smooth, hidden)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldfit.base.arrays import Array
+from fieldfit.base.arrays import Array, Indices
 from fieldfit.base.failure import Failure
 from fieldfit.simulation.consistency import Inconsistent
 from fieldfit.simulation.dynamics import Dynamics, Segment, ShootingInterval
@@ -22,7 +22,7 @@ from fieldfit.simulation.runs.watch import APPROACH, Watch
 from fieldfit.simulation.schedule import SmoothInterval
 
 _HELD = 16_000_000  # numbers in one trajectory; a longer one is integrated in parts
-_NO_TIMES = np.zeros(0)
+_NO_TIMES, _END = np.zeros(0), np.ones(1)
 
 
 def follow(
@@ -189,10 +189,10 @@ class _Run:
             done if course.settling else max(done, int(times.searchsorted(end + self._slack(end), "right")))
         )
         wanted = times[done:last].clip(max=end) - course.t
-        ending = length * (APPROACH[-1:] if margin is None else APPROACH)
+        ending = length * (_END if margin is None else APPROACH)
         while True:
             nodes = history.times(length) if history else _NO_TIMES
-            local, which = np.unique(np.concatenate([wanted, nodes, ending]), return_inverse=True)
+            local, which = _distinct(np.concatenate([wanted, nodes, ending]))
             try:
                 states, moves = course.integrate(local)
             except Inconsistent as error:
@@ -224,3 +224,10 @@ class _Run:
         if course.trail:
             course.trail[-1].read_at_once = self._done
         return Segment(self._done - 1, course.inside, state[None], course.sensitivities[None])
+
+
+def _distinct(times: Array) -> tuple[Array, Indices]:
+    """As np.unique with its inverse, at half the cost for a few numbers."""
+    ordered = np.sort(times)
+    distinct = ordered[np.append(True, ordered[1:] > ordered[:-1])]
+    return distinct, distinct.searchsorted(times)
