@@ -100,9 +100,7 @@ class Shares:
         """Its width, and its value on the threshold at each node."""
         if (front, nodes) not in self._ramps:
             model, function = self._model, front.function
-            unknowns = {
-                x: {**model.fields, **model.states}[x.value] for x in outermost(function, "field", "state")
-            }
+            unknowns = {x: model.unknowns[x.value] for x in outermost(function, "field", "state")}
             initial = {x: unknown.initial for x, unknown in unknowns.items()}
 
             def at_start(e: Expr, values: dict[Expr, Expr]) -> Array:

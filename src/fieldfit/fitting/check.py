@@ -12,17 +12,16 @@ from fieldfit.fitting.method import method_of
 from fieldfit.fitting.objective import Objective
 from fieldfit.fitting.simulate import simulate_problem
 from fieldfit.fitting.variables import without_variables
-from fieldfit.model.model import follows_unknowns
+from fieldfit.model.model import has_moving_probe
 from fieldfit.model.problem import Problem
 from fieldfit.output.json_values import FORMAT, strict_json
 from fieldfit.simulation.simulation import discretize
-from fieldfit.symbolic.expression import walk
 
 
 def _without_moving_probes(problem: Problem) -> Problem:
     """A position that follows the unknowns need not be in the domain at the start."""
     observables = internal(problem).experiments[0].model.observables
-    moving = {name: 0 for name, o in observables.items() if any(map(follows_unknowns, walk([o.value])))}
+    moving = {name: 0 for name, o in observables.items() if has_moving_probe(o.value)}
     return problem.changed(observables=moving) if moving else problem
 
 

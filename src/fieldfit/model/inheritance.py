@@ -17,7 +17,7 @@ _WITH_EXPRESSIONS = (*NAMED, "fields", "states", "steady", "events", "constraint
 
 @dataclass(frozen=True)
 class Inheritance:
-    """What the merged document no longer shows."""
+    """What a merged document does not show of the files behind it."""
 
     helpers: Mapping[str, str] = field(default_factory=dict)
     """By each name that is not offered, the file that defines it."""

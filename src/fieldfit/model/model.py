@@ -10,7 +10,7 @@ from fieldfit.base.errors import InputError
 from fieldfit.base.findings import CodedWarning
 from fieldfit.base.parameters import Parameter
 from fieldfit.symbolic.evaluate import evaluate
-from fieldfit.symbolic.expression import ZERO, Expr, call, names, node, outermost, rewrite
+from fieldfit.symbolic.expression import ZERO, Expr, call, names, node, outermost, rewrite, walk
 
 Grading = float | Sequence[float]
 
@@ -171,12 +171,12 @@ class Model:
 
     @property
     def starts_steady(self) -> bool:
-        return any(unknown.steady for unknown in (*self.fields.values(), *self.states.values()))
+        return any(unknown.steady for unknown in self.unknowns.values())
 
     @property
     def has_point_sources(self) -> bool:
         """Whether delta() occurs anywhere."""
-        unknowns = [*self.fields.values(), *self.states.values()]
+        unknowns = self.unknowns.values()
         equations = [
             e
             for u in unknowns
@@ -240,6 +240,10 @@ def depends_on_position(e: Expr) -> bool:
 def follows_unknowns(e: Expr) -> bool:
     """Whether `e` is an `at` whose position depends on the unknowns."""
     return e.op == "at" and any(x.has("field", "state") for x in e.args[1:])
+
+
+def has_moving_probe(e: Expr) -> bool:
+    return e.has("at") and any(map(follows_unknowns, walk([e])))
 
 
 def in_region(e: Expr, index: int) -> Expr:

@@ -95,7 +95,7 @@ def read_model(root: Section) -> Model:
         stops=_stops(root.section("stop"), scope),
         periodic=_periodic(domain, coordinates),
     )
-    if root.section("steady") and not any(u.steady for u in (*model.fields.values(), *model.states.values())):
+    if root.section("steady") and not model.starts_steady:
         raise root.error(
             "steady", 'nothing starts from a steady state. Set initial = "steady", or remove this.'
         )

@@ -12,14 +12,14 @@ from fieldfit.symbolic.expression import ZERO, Expr, node
 
 def equations_of(model: Model) -> Iterator[Equation]:
     """Those of the fields and states, and all their conditions."""
-    for unknown in (*model.fields.values(), *model.states.values()):
+    for unknown in model.unknowns.values():
         yield from (unknown.equation, *unknown.boundary.values())
         yield from (condition for each in unknown.interface.values() for condition in each)
 
 
 def expressions_of(model: Model) -> Iterator[tuple[str, Expr, str]]:
     """All that may hold unknowns or coordinates, each between its key and the role that it has."""
-    for unknown in (*model.fields.values(), *model.states.values()):
+    for unknown in model.unknowns.values():
         kind = "field" if unknown.name in model.fields else "state"
         yield unknown.equation.key, unknown.equation.residual, f"{kind} equation"
         yield f"{unknown.key}.initial", unknown.initial, f"{kind} initial"

@@ -71,7 +71,7 @@ def floats(model: Model, name: str) -> bool:
 
 def _constraints(model: Model) -> list[Expr]:
     """The equations and boundary conditions without a rate. An interface only passes a level on."""
-    unknowns = [*model.fields.values(), *model.states.values()]
+    unknowns = model.unknowns.values()
     equations = [u.equation for u in unknowns if u.algebraic]
     return [
         e.residual for e in (*equations, *(c for u in unknowns if u.algebraic for c in u.boundary.values()))

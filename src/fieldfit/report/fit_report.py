@@ -92,7 +92,7 @@ def _equations(problem: Problem) -> Iterator[tuple[str, list[tuple[Markup, str]]
     for name, entry in {**document.get("fields", {}), **document.get("states", {})}.items():
         found = rows(entry["equation"], note=f"on {entry['on']}" if "on" in entry else "")
         start = f"at t = {model.t_start:g}"
-        if {**model.fields, **model.states}[name].steady:
+        if model.unknowns[name].steady:
             found.append((Markup("{} is at its steady state").format(mathml(name)), start))
         else:
             found += rows(entry.get("initial", []), name, start)

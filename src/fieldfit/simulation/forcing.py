@@ -19,6 +19,7 @@ from fieldfit.symbolic.calculus import partial
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import TIME, Expr, names, walk
 from fieldfit.symbolic.intervals import Bounds, enclose
+from fieldfit.symbolic.piecewise import is_step_table
 
 _FIRST_CELLS, _PARTS = 64, 8
 _MOST_BOUNDS = 20_000_000  # cells times nodes of the graph, in one round
@@ -100,7 +101,7 @@ class _Function:
 
 
 def _may_jump(e: Expr) -> bool:
-    is_step = e.op == "table" and not e.value.coefficients[:, 1:].any() and e.args[1].has("time")
+    is_step = is_step_table(e) and e.args[1].has("time")
     return is_step or (e.op in ("lt", "le", "sign", "floor", "atan2") and e.has("time"))
 
 

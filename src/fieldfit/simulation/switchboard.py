@@ -81,14 +81,17 @@ class Switchboard:
     def become_true(self, t: float, inside: float, state: Array) -> tuple[list[int], Array]:
         """The events whose condition has become true, and the state with all changes counted."""
         holds = self.monitor.outputs.values(np.array([t]), inside, state[None])[0, len(self.modes) :] != 0
-        changed, counted = holds != (np.rint(state[self.counts]) % 2 == 1), state.copy()
+        changed, counted = holds != self._held(state), state.copy()
         counted[self.counts] += changed
         return self._triggers[changed & holds].tolist(), counted
 
     def holding(self, state: Array) -> list[int]:
         """The events whose condition held when it was last looked at."""
-        found: list[int] = self._triggers[np.rint(state[self.counts]) % 2 == 1].tolist()
+        found: list[int] = self._triggers[self._held(state)].tolist()
         return found
+
+    def _held(self, state: Array) -> Mask:
+        return np.asarray(np.rint(state[self.counts]) % 2 == 1)
 
     def thresholds(self, t: float, inside: float, state: Array) -> Array:
         """For each unknown, the least value other than 0 at which it would reach a switch on its own."""

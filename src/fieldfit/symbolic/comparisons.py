@@ -15,6 +15,7 @@ from fieldfit.symbolic.calculus import solve_affine
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import ZERO, Expr, call, constant, node, rewrite, walk
 from fieldfit.symbolic.operations import CONDITIONS, POINTWISE
+from fieldfit.symbolic.piecewise import is_step_table
 
 COMPARISONS = ("lt", "le", "sign")
 _NEAR, _POINTS = 24, 120  # the points near 1 come first
@@ -40,7 +41,7 @@ def as_comparisons(e: Expr, most_corners: int) -> Expr | None:
     """A step table, a comparison with abs(), or max(sign(), 0), as plain comparisons. None for all else."""
     if e.op == "max" and ZERO in e.args and (signs := [x for x in e.args if x.op == "sign"]):
         return call("lt", 0, signs[0].args[0])
-    if e.op == "table" and not e.value.coefficients[:, 1:].any() and len(e.value.corners) <= most_corners:
+    if is_step_table(e) and len(e.value.corners) <= most_corners:
         corners, (x, _) = e.value.corners, e.args
         levels = e.value(corners, corners)
         result = constant(e.value.coefficients[0, 0])

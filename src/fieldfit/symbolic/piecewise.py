@@ -83,3 +83,7 @@ class Piecewise:
         piece = np.searchsorted(self.knots, selector, side="right")
         c, distance = self.coefficients[piece].T, x - self.origins[piece]
         return c[0] + distance * (c[1] + distance * (c[2] + distance * c[3]))
+
+
+def is_step_table(e: Expr) -> bool:
+    return e.op == "table" and not e.value.coefficients[:, 1:].any()

@@ -20,6 +20,7 @@ from fieldfit.simulation.simulation import Simulation
 from fieldfit.symbolic.calculus import is_affine
 from fieldfit.symbolic.comparisons import COMPARISONS
 from fieldfit.symbolic.expression import TIME, Expr, walk
+from fieldfit.symbolic.piecewise import is_step_table
 
 _TOLERATED = 0.05  # of the change in the residuals
 _NOISE_FACTOR = 30  # integration errors add up to many times the tolerance
@@ -54,7 +55,7 @@ def unlocated_switches(simulation: Simulation) -> Iterator[str]:
 
 
 def _is_unlocated_switch(e: Expr) -> bool:
-    if e.op == "atan2" or (e.op == "table" and not e.value.coefficients[:, 1:].any()):
+    if e.op == "atan2" or is_step_table(e):
         return e.has("field", "state")
     return e.op in (*COMPARISONS, "floor") and (
         depends_on_position(e) and (e.has("field") or not all(is_affine(arg, [TIME]) for arg in e.args))

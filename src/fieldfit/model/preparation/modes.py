@@ -11,7 +11,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from fieldfit.model.model import PHASE, Event, Model, Unknown, depends_on_position, follows_unknowns
+from fieldfit.model.model import (
+    PHASE,
+    Event,
+    Model,
+    Unknown,
+    depends_on_position,
+    has_moving_probe,
+)
 from fieldfit.model.preparation.sliding import Blender
 from fieldfit.model.rewriting import Hidden, equations_of, with_equations, with_events, with_observables
 from fieldfit.symbolic.calculus import substitute
@@ -27,7 +34,6 @@ from fieldfit.symbolic.expression import (
     node,
     rebuild,
     rewrite,
-    walk,
     where,
 )
 
@@ -84,7 +90,7 @@ def with_modes(model: Model, hidden: Hidden, delayed: Sequence[str]) -> tuple[Mo
             modes.triggers.append(index)
             hidden.observe(f"event {index} condition", event.when, event.key)
             # A probe that leaves the domain ends the simulation, as it does in an equation.
-            defined = call("eq", event.when, event.when) if _has_moving_probe(event.when) else ONE
+            defined = call("eq", event.when, event.when) if has_moving_probe(event.when) else ONE
             hidden.unknown(f"event {index} changes", event.key, rate=where(defined, 0, math.nan))
     for name in discrete if modes.switches else ():
         modes.discrete.append(f"discrete {name}")
@@ -103,10 +109,6 @@ def _with_slides(model: Model, hidden: Hidden, switches: Sequence[Switch]) -> Mo
         hidden.unknown(f"{switch.name} total", switch.key, rate=where(*blender.sign(switch.name), 0))
     model = with_equations(model, lambda e, _: blender.blended(e))
     return with_observables(model, lambda _, o: blender.blended(o.value))
-
-
-def _has_moving_probe(e: Expr) -> bool:
-    return e.has("at") and any(map(follows_unknowns, walk([e])))
 
 
 def _is_discrete(unknown: Unknown) -> bool:
@@ -148,10 +150,7 @@ class _Locker:
         return {
             unknown.boundary[side].key: (end, residuals[unknown.boundary[side].key])
             for x in (model.coordinates if len(model.coordinates) == 1 else ())
-            for side, end in (
-                (f"{x}_min", model.regions[0].ends[x][0]),
-                (f"{x}_max", model.regions[-1].ends[x][1]),
-            )
+            for side, end in zip((f"{x}_min", f"{x}_max"), model.ends(x), strict=True)
             for unknown in model.fields.values()
             if side in unknown.boundary
         }
@@ -205,7 +204,7 @@ class _Locker:
         held = {"lt": above, "le": call("not", below), "eq": call("not", call("or", above, below))}.get(
             e.op, above - below
         )
-        return where(call("eq", function, function), held, math.nan) if _has_moving_probe(function) else held
+        return where(call("eq", function, function), held, math.nan) if has_moving_probe(function) else held
 
     def _is_watched(self, e: Expr) -> bool:
         return e.has("field", "time", "dt") or not self._discrete.issuperset(names(e, "state"))

@@ -116,11 +116,10 @@ class _Finder:
                     self.found.forcing[each] = gated or self.found.forcing.get(each, False)
 
     def _at_places(self, e: Expr) -> list[Expr]:
-        first, last = self._model.regions[:1], self._model.regions[-1:]
         choices = [
             [(x, low), (x, (low + high) / 2), (x, high)]
             for x in outermost(e, "coordinate")
-            for low, high in [(first[0].ends[x.value][0], last[0].ends[x.value][1])]
+            for low, high in [self._model.ends(x.value)]
         ]
         return [substitute(e, dict(place)) for place in product(*choices)]
 

@@ -7,6 +7,7 @@ from fieldfit.symbolic.calculus import substitute
 from fieldfit.symbolic.evaluate import evaluate
 from fieldfit.symbolic.expression import Expr, node, walk
 from fieldfit.symbolic.operations import CONDITIONS
+from fieldfit.symbolic.piecewise import is_step_table
 
 
 def check_no_jump(model: Model, u: Unknown, side: str) -> None:
@@ -29,7 +30,7 @@ def _jumps_in_time(e: Expr) -> bool:
     if not e.has("time"):
         return False
     if e.op == "table":
-        return bool(len(e.value.corners)) and not e.value.coefficients[:, 1:].any()
+        return bool(len(e.value.corners)) and is_step_table(e)
     return e.op in (*CONDITIONS, "sign", "floor")
 
 

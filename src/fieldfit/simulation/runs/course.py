@@ -94,7 +94,7 @@ class Course:
             system.factor(shift)
             variation = system.jacobian_times(self.sensitivities) + system.forcing(count)
             self.sensitivities = self.sensitivities - system.solve(variation)
-        self.state = self._exact(leaps[-1].state[None].copy())[0]
+        self.state = self._exact(leaps[-1].state[None])[0]
         if self.trail is not None:
             self.trail.append(Passage(self.t, self.inside, self.state, self.rate, leaps=leaps))
 
